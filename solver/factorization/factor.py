@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,9 +37,7 @@ class Factor:
         return Factor(self.values * scales, self.gram * np.outer(scales, scales))
 
     def pairs(self) -> Floats:
-        """For each row x, the packed lower triangle of xxᵀ."""
-        left, right = triangle(self.rank)
-        return self.values.take(left, axis=1) * self.values.take(right, axis=1)
+        return pairs_of(self.values)
 
 
 Factors: TypeAlias = Sequence[Factor]
@@ -64,6 +62,19 @@ def triangle(rank: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """The places of a packed lower triangle, row by row."""
     rows, columns = np.tril_indices(rank)
     return rows, columns
+
+
+def pairs_of(values: NDArray[Any]) -> NDArray[Any]:
+    """For each row x, the packed lower triangle of xxᵀ."""
+    left, right = triangle(values.shape[1])
+    pairs: NDArray[Any] = values.take(left, axis=1) * values.take(right, axis=1)
+    return pairs
+
+
+def quadratic_forms(packed: NDArray[Any], values: NDArray[Any]) -> Any:
+    """Σ xᵀGx over the rows x, each with its own packed G."""
+    twice_off_diagonal = 2 - np.equal(*triangle(values.shape[1]))
+    return np.vdot(packed, pairs_of(values) * twice_off_diagonal)
 
 
 def unit_columns(values: Floats) -> Floats:

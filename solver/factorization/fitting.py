@@ -17,7 +17,7 @@ from solver.factorization.subproblem import Subproblem
 _EXACT_FIT = 1e-16  # an objective up to this counts as 0: a relative residual of 1e-8
 _WINDOW = 8  # the fewest iterations over which progress is judged, as a restart makes none
 _WINDOW_SHARE = 0.15  # of the iterations so far, since slow progress takes long to show
-_OPENING_ITERATIONS = 20
+_OPENING_ITERATIONS, _OPENING_SHARE = 20, 0.5  # at most so many, and this share of either limit
 _SKETCH_SHARE = 0.9  # of the iterations and of the time; the rest is for X itself
 _SKETCH_TOLERANCE = 1e-5  # a sketch's optimum is not X's, so more digits would be wasted
 
@@ -82,9 +82,8 @@ def fit(
 ) -> Fit:
     """`enter` is told when the time goes to solving and when to checking."""
     if (opening := objective.opening()) is not objective:
-        first = Limits(
-            0.0, min(_OPENING_ITERATIONS, limits.iterations // 2), limits.share(0.5).deadline
-        )
+        count = math.floor(min(_OPENING_ITERATIONS, limits.iterations * _OPENING_SHARE))
+        first = replace(limits.share(_OPENING_SHARE), tolerance=0.0, iterations=count)
         _advance(descent, opening, stages.cheapest, first)
     if stages.sketch:
         early = replace(

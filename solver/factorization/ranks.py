@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver.factorization.data.base import Observations, Part, Source, as_row_grams
-from solver.factorization.factor import Factors, triangle
+from solver.factorization.factor import Factors, quadratic_forms
 from solver.factorization.result import Ranks
 
 _FOLDS = 10  # one entry in so many is held out
@@ -39,7 +39,6 @@ def _squared_error(data: Observations, factors: Factors) -> float:
     axis = int(np.argmin(data.unfolding.shape))
     factor = factors[axis]
     grams = as_row_grams(data.grams(axis, factors), len(factor.values))
-    twice_off_diagonal = 2 - np.equal(*triangle(factor.rank))
-    model = np.vdot(grams.packed[grams.which], factor.pairs() * twice_off_diagonal)
+    model = quadratic_forms(grams.packed[grams.which], factor.values)
     shared = np.vdot(factor.values, data.products(axis, factors))
     return max(data.squares - 2 * float(shared) + float(model), 0.0)

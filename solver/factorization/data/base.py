@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from solver.result import Floats
 # How far rounding moves an objective that is taken from products, as a share of ‖X‖².
 SINGLE_ROUNDING, DOUBLE_ROUNDING = 1e-8, 1e-15
 _NOISE_MARGIN, _RESTRAINT = 2, 10  # in such roundings
-_NEAR_EXACT = 1e-7  # below this, that leaves too few digits
+_NEAR_EXACT = 1e-7  # in a smaller misfit, that rounding leaves too few digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,9 @@ class RowGrams:
 
     packed: Floats
     which: NDArray[np.int64]
+
+
+Grams: TypeAlias = Callable[[int, Factors], Floats | RowGrams]  # of an axis
 
 
 def shared_gram(axis: int, factors: Factors) -> Floats:
@@ -50,7 +53,7 @@ class Observations:
         squares: float,
         rounding: float,
         cost: float,
-        grams: Callable[[int, Factors], Floats | RowGrams] = shared_gram,
+        grams: Grams = shared_gram,
         misfit: Callable[[Factors], float] | None = None,
     ) -> None:
         self.matrix, self.unfolding = matrix, unfolding  # with zeros for the other entries

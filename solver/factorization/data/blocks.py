@@ -14,6 +14,7 @@ from solver.runtime.threads import parallel_map, parts_for, split
 R = TypeVar("R")
 Block: TypeAlias = NDArray[Any]
 
+PRODUCT_SPEED = 16  # multiplications in the time that a plain pass takes for one entry
 _BLOCK_ENTRIES = 1 << 17  # a block that is converted stays in cache until it is used
 # OpenBLAS multiplies without first repacking up to so many multiplications, which halves the time
 # of a thin product. Bands of fewer rows gain nothing.
@@ -30,10 +31,10 @@ class Blocks:
         self.shape, self.read, self.dtype, self.scale = shape, read, dtype, scale
         self._height = max(1, _BLOCK_ENTRIES // shape[1] // _HEIGHT_UNIT) * _HEIGHT_UNIT
 
-    def map(self, task: Callable[[list[slice]], R], width: int = 1) -> list[R]:
-        """`task` of each thread's run of blocks, for a pass with `width` columns."""
+    def map(self, task: Callable[[list[slice]], R], width: int = PRODUCT_SPEED) -> list[R]:
+        """`task` of each thread's blocks: a product with `width` columns, or else a plain pass."""
         n, m = self.shape
-        parts = split(n, parts_for(n * m * width / 16, per_core=1), _LEAST_BAND)
+        parts = split(n, parts_for(n * m * width / PRODUCT_SPEED, per_core=1), _LEAST_BAND)
         runs = [
             [
                 slice(top, min(top + self._height, p.stop))
@@ -45,7 +46,7 @@ class Blocks:
             return parallel_map(task, runs)
 
     def each(self, task: Callable[[slice], R]) -> list[R]:
-        runs = self.map(lambda run: [task(rows) for rows in run], width=16)
+        runs = self.map(lambda run: [task(rows) for rows in run])
         return [answer for run in runs for answer in run]
 
     def stored(self) -> "Blocks":

@@ -10,6 +10,7 @@ import numpy as np
 from solver.factorization.data.base import (
     DOUBLE_ROUNDING,
     SINGLE_ROUNDING,
+    Grams,
     Observations,
     Part,
     RowGrams,
@@ -91,12 +92,12 @@ class DenseSource:
 
     def _observations(self, values: Blocks, part: Part | None, rounding: float) -> Observations:
         seen = self._seen(part)
-        grams: Callable[[int, Factors], Floats | RowGrams] = part.grams if part else shared_gram
+        grams: Grams = part.grams if part else shared_gram
         if seen and self.survey.observed is not None:
             grams = self._masked_grams(seen, values.dtype)
         squares = float(self.scale > 0)
         if part:
-            squares = float(row_squares(values).sum())
+            squares = float(_row_squares(values).sum())
 
         def misfit(factors: Factors) -> float:
             left, right = self.unfolding.sides(factors)
@@ -119,9 +120,7 @@ class DenseSource:
             misfit=misfit if rounding == DOUBLE_ROUNDING else None,
         )
 
-    def _masked_grams(
-        self, seen: Callable[[slice], Block], dtype: Any
-    ) -> Callable[[int, Factors], RowGrams]:
+    def _masked_grams(self, seen: Callable[[slice], Block], dtype: Any) -> Grams:
         mask = Blocks(self._shape, lambda rows: seen(rows).astype(dtype), dtype)
         if math.prod(self._shape) <= SMALL_ENTRIES:
             mask = mask.stored()
@@ -148,7 +147,7 @@ class DenseSource:
                     nonzero |= block.any(axis=0)
             return nonzero.astype(float), absent
 
-        nonzero, absent = np.sum(self.entries.map(tally, width=16), axis=0)
+        nonzero, absent = np.sum(self.entries.map(tally), axis=0)
         total = float(squares.sum())
         return total, Survey(
             norm=float(np.ldexp(math.sqrt(total), -self._exponent)),
@@ -157,7 +156,7 @@ class DenseSource:
         )
 
 
-def row_squares(matrix: Blocks) -> Floats:
+def _row_squares(matrix: Blocks) -> Floats:
     def of_block(rows: slice) -> Floats:
         block = matrix.read(rows).astype(np.float64, copy=False)
         squares: Floats = np.einsum("ij,ij->i", block, block)

@@ -1,6 +1,6 @@
 """A sparse matrix. An entry that is not stored is 0, and a stored NaN is missing."""
 
-from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse
@@ -8,68 +8,22 @@ import scipy.sparse
 from solver.errors import ProblemError
 from solver.factorization.data.base import (
     DOUBLE_ROUNDING,
+    Grams,
     Observations,
     Part,
-    RowGrams,
     Survey,
-    as_row_grams,
     shared_gram,
 )
-from solver.factorization.data.unfolding import Contraction, Unfolding
-from solver.factorization.factor import Factor, Factors, triangle
+from solver.factorization.data.holes import Holes
+from solver.factorization.data.sparse_rows import ENTRY_COST, SparseRows
+from solver.factorization.data.unfolding import Unfolding
+from solver.factorization.factor import Factors
 from solver.factorization.statement import Request
-from solver.kernels.factor_passes import gather_rows, scatter_rows
-from solver.kernels.simd import padded
-from solver.models.model import aligned
 from solver.problem.arrays import Matrix
 from solver.result import Floats
-from solver.runtime.threads import parallel_map, parts_for, split
+from solver.runtime.threads import split
 
-_ENTRY_COST = 4  # a stored entry takes as long as so many of a dense matrix
-_BLOCK_ENTRIES = 1 << 14
-
-
-class SparseRows:
-    """A CSR matrix with the pattern of `like`."""
-
-    def __init__(self, like: Matrix, values: Floats) -> None:
-        self.shape, self.values = like.shape, values
-        self._starts = like.indptr.astype(np.int64)
-        narrow = like.indices.astype(np.int32, copy=False)
-        self._columns = np.ascontiguousarray(narrow).view(np.uint32)
-
-    def times(self, table: Floats) -> Floats:
-        table = np.ascontiguousarray(table)
-        out = np.empty((self.shape[0], padded(table.shape[1])))
-        parallel_map(
-            lambda rows: gather_rows(*self._of(rows), table, out[rows]), self._runs(table, len(out))
-        )
-        return out[:, : table.shape[1]]
-
-    def transposed_times(self, table: Floats) -> Floats:
-        table = np.ascontiguousarray(table)
-
-        def scatter(rows: slice) -> Floats:
-            out = aligned(self.shape[1], padded(table.shape[1]))
-            scatter_rows(*self._of(rows), table[rows], out)
-            return out
-
-        # Each run has an output of its own, which must not outweigh its entries.
-        summed, *others = parallel_map(
-            scatter, self._runs(table, len(self.values) // (_ENTRY_COST * self.shape[1]))
-        )
-        for other in others:
-            summed += other
-        return summed[:, : table.shape[1]]
-
-    def _of(self, rows: slice) -> tuple[Matrix, Matrix, Floats]:
-        return self._starts[rows.start : rows.stop + 1], self._columns, self.values
-
-    def _runs(self, table: Floats, most: int) -> list[slice]:
-        """Runs of rows with about as many entries each."""
-        count = max(1, min(most, parts_for(len(self.values) * table.shape[1] / 4, per_core=1)))
-        cuts = np.searchsorted(self._starts, np.arange(count) * len(self.values) // count).tolist()
-        return [slice(*ends) for ends in zip(cuts, [*cuts[1:], self.shape[0]], strict=True)]
+_BLOCK_ENTRIES = 1 << 14  # whose rows of both factors are gathered at one time
 
 
 class SparseSource:
@@ -109,7 +63,7 @@ class SparseSource:
 
     def precise(self, part: Part | None = None) -> Observations:
         values, gaps = self._values, self._gaps
-        grams: Callable[[int, Factors], Floats | RowGrams] = shared_gram
+        grams: Grams = shared_gram
         if part:
             of_rows = np.repeat(part.along(self.unfolding.row_axes), np.diff(self._matrix.indptr))
             taken = part.takes(
@@ -121,8 +75,8 @@ class SparseSource:
             self.unfolding,
             squares=float(values @ values) if part else float(self.survey.norm > 0),
             rounding=DOUBLE_ROUNDING,
-            cost=_ENTRY_COST * len(values),
-            grams=grams if gaps is None else self._without(gaps, grams),
+            cost=ENTRY_COST * len(values),
+            grams=grams if gaps is None else self._observed_grams(gaps, part),
             misfit=None if part else self._misfit,
         )
 
@@ -142,33 +96,33 @@ class SparseSource:
         np.add.at(of_columns, matrix.indices, 1.0)
         return self.unfolding.per_slice(np.diff(matrix.indptr).astype(float), of_columns)
 
-    def _without(
-        self, gaps: Matrix, grams: Callable[[int, Factors], Floats | RowGrams]
-    ) -> Callable[[int, Factors], RowGrams]:
-        holes = self._chosen(gaps)
-        onto = Contraction(SparseRows(holes, holes.data), self.unfolding, Factor.pairs).onto
+    def _observed_grams(self, gaps: Matrix, part: Part | None) -> Grams:
+        ones, (of_rows,) = self._chosen(gaps), self.unfolding.row_axes
+        holes = [Holes(ones if axis == of_rows else ones.T.tocsr(), axis) for axis in range(2)]
+        return lambda axis, factors: holes[axis].grams(factors, part)
 
-        def remaining(axis: int, factors: Factors) -> RowGrams:
-            n, rank = factors[axis].values.shape
-            every = as_row_grams(grams(axis, factors), n)
-            # The diagonal grows by the difference's rounding, so that it stays positive definite.
-            whole = every.packed * (1 + rank * DOUBLE_ROUNDING * np.equal(*triangle(rank)))
-            return RowGrams(whole.take(every.which, axis=0) - onto(axis, factors), np.arange(n))
-
-        return remaining
+    @cached_property
+    def _holes(self) -> Holes:
+        return Holes(self._chosen(self._gaps), *self.unfolding.row_axes)
 
     def _misfit(self, factors: Factors) -> float:
         """The stored entries' residuals, and the model's squares elsewhere.
 
-        The second is a difference of two large sums, so it takes extended precision.
+        The second is a difference of two large sums, so it takes extended precision. The holes of
+        a swamped row, where the model may dwarf X, enter neither sum.
         """
-        left, right = (side.astype(np.longdouble) for side in self.unfolding.sides(factors))
-        elsewhere, stored = ((left.T @ left) * (right.T @ right)).sum(), 0.0
-        count, columns = len(self._values), self._matrix.indices
+        sides, gaps = self.unfolding.sides(factors), self._gaps
+        left, right = (side.astype(np.longdouble) for side in sides)
+        swamped = np.zeros(len(left), bool) if gaps is None else self._holes.swamped(sides[1])
+        ordinary = left[~swamped]
+        elsewhere, stored = ((ordinary.T @ ordinary) * (right.T @ right)).sum(), 0.0
+        if swamped.any():
+            elsewhere += self._holes.observed_squares(swamped, left, right)
+        count, starts, columns = len(self._values), self._matrix.indptr, self._matrix.indices
         for entries in split(count, count // _BLOCK_ENTRIES):
-            rows = self._matrix.indptr.searchsorted(np.arange(entries.start, entries.stop), "right")
-            model = np.einsum("ij,ij->i", left[rows - 1], right[columns[entries]])
-            elsewhere -= np.square(model).sum()
-            counted = True if self._gaps is None else ~self._gaps[entries]
-            stored += float(np.square(model - self._values[entries]).sum(where=counted))
+            rows = starts.searchsorted(np.arange(entries.start, entries.stop), "right") - 1
+            model = np.einsum("ij,ij->i", left[rows], right[columns[entries]])
+            seen = np.True_ if gaps is None else ~gaps[entries]
+            elsewhere -= np.square(model[seen | ~swamped[rows]]).sum()
+            stored += float(np.square(model - self._values[entries]).sum(where=seen))
         return stored + max(float(elsewhere), 0.0)
