@@ -187,12 +187,12 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Estimator):  # typ
         self._report(result.status, result.warnings)
         # The penalties apply to X over its norm, with the scales split as they favour. Each side
         # takes the root of that norm, and `transform` minimises the same objective in these units.
-        values = X.data if is_sparse(X) else X
-        norm = float(np.linalg.norm(np.nan_to_num(values).astype(np.float64, copy=False))) or 1.0
+        # Only a fit with no penalty leaves no residual, and to that the norm does not matter.
+        norm = result.residual_norm / result.relative_residual if result.residual_norm else 1.0
         objective = Objective(np.empty((0, 0)), 0, frozenset(), self.l1, self.ridge)
         factors = [Factor(factor * np.sqrt(result.scales / norm)) for factor in result.factors]
         self.components_ = np.sqrt(norm) * objective.balanced(factors)[1].values.T
-        self._penalties = {"l1": self.l1 * norm**1.5 or None, "ridge": self.ridge * norm}
+        self._penalties = {"l1": self.l1 * norm * norm**0.5 or None, "ridge": self.ridge * norm}
         self.n_components_ = self._n_features_out = len(result.scales)
         self.reconstruction_err_, self.n_iter_ = result.residual_norm, result.iterations
         return self

@@ -65,6 +65,21 @@ def test_transform_minimises_what_fit_did(form, missing, fields):
     assert nmf.inverse_transform(weights) == pytest.approx(model(nmf.result_), abs=1e-3)
 
 
+def test_repeated_sparse_entries_add_up_in_the_penalties_too():
+    X = scipy.sparse.csr_array(planted((12, 10), 2)[0])
+    halves = scipy.sparse.csr_array((X.data.repeat(2) / 2, X.indices.repeat(2), 2 * X.indptr))
+    nmf = NMF(2, ridge=0.05, tol=1e-11).fit(halves)
+    assert nmf.inverse_transform(nmf.transform(X)) == pytest.approx(model(nmf.result_), abs=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-170, 1e170])
+def test_the_units_of_x_do_not_matter_to_nmf(unit):
+    X = planted((12, 10), 2)[0]
+    nmf = NMF(2, l1=1e-3, tol=1e-11).fit(X * unit)
+    restored = nmf.inverse_transform(nmf.transform(X * unit))
+    assert restored / unit == pytest.approx(model(nmf.result_) / unit, abs=1e-4)
+
+
 def test_a_grid_search_over_a_pipeline():
     X, (amounts, _) = planted((60, 40), 3)
     pipeline = make_pipeline(NMF(random_state=np.random.RandomState(0)), NNLSRegressor())
