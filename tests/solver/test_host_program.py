@@ -177,9 +177,13 @@ def test_the_pool_keeps_no_array_alive():
     assert watched() is None
 
 
-def test_a_solve_under_omp_num_threads_starts_no_thread():
-    script = "import psutil; print(solves(), psutil.Process().num_threads())"
-    assert run(SOLVE, script, OMP_NUM_THREADS="1") == ["True", "1"]
+def test_a_solve_under_omp_num_threads_starts_no_thread_and_imports_no_dask():
+    script = """
+        import psutil, sys
+        solver.prepare([[1.0]]).solve([1])
+        print(solves(), psutil.Process().num_threads(), "dask" in sys.modules)
+    """
+    assert run(SOLVE, script, OMP_NUM_THREADS="1") == ["True", "1", "False"]
 
 
 def test_a_solve_works_after_the_main_thread_has_ended_and_without_fork():

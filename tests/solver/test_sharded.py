@@ -4,8 +4,6 @@ import logging
 import os
 import pickle
 import signal
-import subprocess
-import sys
 import threading
 import time
 import tracemalloc
@@ -264,11 +262,6 @@ def test_a_time_limit_ends_a_slow_pass_and_progress_counts_its_blocks():
     assert result.x.sum() == pytest.approx(1)
     assert len(blocks.loads) < 400
     assert any(r.blocks and 0 < r.blocks.done < r.blocks.total == 400 for r in reports)
-
-
-def test_dask_is_not_imported_for_other_arrays():
-    code = "import solver, sys; solver.prepare([[1.]]).solve([1]); assert 'dask' not in sys.modules"
-    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 @pytest.fixture(scope="module")
