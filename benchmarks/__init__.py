@@ -1,1 +1,3 @@
-"""Speed, memory and sketch quality, each measured beside a peer. See docs/performance.md."""
+"""Speed, memory and quality, each measured beside a peer. See docs/performance.md."""
+
+from benchmarks.solver import inference as inference

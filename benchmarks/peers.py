@@ -18,6 +18,17 @@ def expert(A, b):
     return plain_scipy(factor, scipy.linalg.solve_triangular(factor, A.T @ b, trans="T"))
 
 
+def for_one_target(A, b):
+    """By name. AᵀA of a wide matrix has no Cholesky factor, so there only SciPy runs."""
+    calls = {"SciPy": lambda: scipy.optimize.nnls(A, b)[0]}
+    if len(A) >= A.shape[1]:
+        calls |= {
+            "the expert": lambda: expert(A, b),
+            "DAQP": lambda: daqp_on_gram(A, b),
+        }
+    return calls
+
+
 def qr_then_scipy(A, b):
     """R and Qᵀb without forming Q."""
     rotated, factor = scipy.linalg.qr_multiply(A, b, mode="right")

@@ -4,15 +4,16 @@ import statistics
 import time
 from dataclasses import dataclass
 
+FEWEST_TURNS, MOST_TURNS = 3, 9
 _TURN_SECONDS = 0.005
 _SETTLE_SECONDS = 0.3  # BLAS's threads spin for a while, and would slow whoever comes next
 
 
 def race(*contestants, seconds=6.0):
-    """Each one's median time and answer. After one unmeasured call they take 3 to 9 turns."""
+    """Each one's median time and answer. After one unmeasured call they take turns."""
     started = time.perf_counter()
     answers = [contestant() for contestant in contestants]
-    rounds = max(3, min(9, int(seconds / (time.perf_counter() - started))))
+    rounds = max(FEWEST_TURNS, min(MOST_TURNS, int(seconds / (time.perf_counter() - started))))
     times = [[once(contestant) for contestant in contestants] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*times, strict=True)], answers
 
@@ -34,14 +35,13 @@ def _each(action, repeats):
 
 def once(action):
     time.sleep(_SETTLE_SECONDS)
+    return timed(action)[0]
+
+
+def timed(action):
     started = time.perf_counter()
-    action()
-    return time.perf_counter() - started
-
-
-def require(condition, message):
-    if not condition:
-        raise SystemExit(f"Wrong answer: {message}")
+    answer = action()
+    return time.perf_counter() - started, answer
 
 
 @dataclass

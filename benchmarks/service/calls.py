@@ -1,19 +1,18 @@
 """Whole HTTP calls against plain FastAPI, and a stored matrix against a fresh solve."""
 
-import http.client
 import json
-from contextlib import closing
 
 import httpx
 import numpy as np
 
 import solver
 from app.formats.write import npy_bytes
-from benchmarks import problems, servers
-from benchmarks.timing import Row, race, require
+from benchmarks import problems
+from benchmarks.checks import require
+from benchmarks.service import servers
+from benchmarks.timing import MOST_TURNS, Row, race
 
 _CALLS = 500
-_MOST_TURNS = 16  # of a race
 
 
 def require_same(ours, theirs):
@@ -41,7 +40,7 @@ def stored(n, d):
     """Each call brings a b that neither side has seen."""
     A, b = problems.dense(n, d)
     generator = np.random.default_rng(0)
-    targets = [b + generator.normal(0, 0.01 * b.std(), n) for _ in range(_MOST_TURNS)]
+    targets = [b + generator.normal(0, 0.01 * b.std(), n) for _ in range(1 + MOST_TURNS)]
     files, arrays = iter([npy_bytes(target) for target in targets]), iter(targets)
     with servers.ours() as our, httpx.Client(base_url=our.url, timeout=600, trust_env=False) as web:
         matrix = web.post("/v1/matrices", content=npy_bytes(A)).raise_for_status().json()
@@ -56,22 +55,12 @@ def stored(n, d):
     return Row(name, "a fresh `solver.solve`", *times, route=ours["method"])
 
 
-def connect(server):
-    # The standard library's client, as its own overhead hides the least.
-    return closing(http.client.HTTPConnection(server.url.removeprefix("http://")))
-
-
-def post(connection, path, body):
-    connection.request("POST", path, body, {"Content-Type": "application/json"})
-    return json.loads(connection.getresponse().read())
-
-
 def small():
     body = servers.json_body(*problems.dense(100, 10))
 
     def calls(server, path):
-        with connect(server) as connection:
-            return [post(connection, path, body) for _ in range(_CALLS)][-1]
+        with servers.connect(server) as connection:
+            return [servers.post(connection, path, body) for _ in range(_CALLS)][-1]
 
     with servers.ours() as our, servers.plain() as plain:
         times, answers = race(

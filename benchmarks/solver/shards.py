@@ -13,10 +13,12 @@ import scipy.optimize
 from distributed import Client, LocalCluster, wait
 
 import solver
-from benchmarks.timing import Row, duration, race, require
+from benchmarks.checks import require
+from benchmarks.timing import Row, duration, race, timed
 
 COLUMNS = 128
 _WORKER_BYTES = 500e6
+_BLOCKS, _EMPTY_TASKS = 128, 1000
 _TRUTH = np.linspace(-1, 3, COLUMNS)
 
 
@@ -89,7 +91,7 @@ def report():
         solver.solve(*lazy_problem(4000, 1000))  # loads the kernels
         workers = client.run(lambda dask_worker: dask_worker.id)
         for n in (rows // 2, rows):
-            A, b = lazy_problem(n, -(-n // 128))
+            A, b = lazy_problem(n, -(-n // _BLOCKS))
             before, started = _traffic(client), time.perf_counter()
             result = solver.solve(A, b)
             seconds, (blocks, sent) = time.perf_counter() - started, _traffic(client) - before
@@ -104,7 +106,9 @@ def report():
                 f"{sent / 1e6:.1f} MB",
                 f"{peak / 1e6:.0f} of {_WORKER_BYTES / 1e6:.0f} MB",
             ]
-            print(f"| {' | '.join(cells)} |", flush=True)
+            print(f"| {' | '.join(cells)} |")
+        seconds, _ = timed(lambda: client.gather(client.map(abs, range(_EMPTY_TASKS))))
+    print(f"\nDask takes {duration(seconds / _EMPTY_TASKS)} for a task that does nothing.")
 
 
 ROWS = {"dask": persisted}

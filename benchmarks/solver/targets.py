@@ -1,54 +1,13 @@
-"""The problems that most users bring: small ones, many small ones, and one matrix many times."""
+"""Many targets for one matrix, at once or one after another."""
 
 from functools import partial
 
 import numpy as np
-import scipy.optimize
 
 import solver
 from benchmarks import peers, problems
-from benchmarks.solves import same_objective
-from benchmarks.timing import Row, race, race_briefly, require
-
-
-def single_peers(A, b):
-    """By name. AᵀA of a wide matrix has no Cholesky factor, so there only SciPy runs."""
-    calls = {"SciPy": lambda: scipy.optimize.nnls(A, b)[0]}
-    if len(A) >= A.shape[1]:
-        calls |= {
-            "the expert": lambda: peers.expert(A, b),
-            "DAQP": lambda: peers.daqp_on_gram(A, b),
-        }
-    return calls
-
-
-def small(n, d):
-    A, b = problems.dense(n, d)
-    calls = single_peers(A, b)
-    (ours, *theirs), (result, *answers) = race_briefly(
-        lambda: solver.solve(A, b), *calls.values(), turns=15
-    )
-    best = int(np.argmin(theirs))
-    require(result.status == "optimal", result.status)
-    require(result.residual_norm <= np.linalg.norm(A @ answers[best] - b) + 1e-9, "ours is worse")
-    return Row(f"{n:,}×{d}", list(calls)[best], ours, theirs[best], result.method)
-
-
-def small_with(name):
-    A, b = problems.dense(100, 10)
-    fields = {
-        "sum": {"sum_to": 1.0},
-        "bounds": {"lower": 0.05, "upper": np.full(10, 0.5)},
-        "ridge": {"ridge": 0.1},
-        "weights": {"weights": np.linspace(0.5, 2, 100)},
-        "x0": {"x0": np.full(10, 0.3)},
-    }[name]
-    (ours, theirs), (result, _) = race_briefly(
-        lambda: solver.solve(A, b, **fields), lambda: scipy.optimize.nnls(A, b), turns=15
-    )
-    iterated = solver.solve(A, b, method="gradient", **fields)
-    require(result.status == "optimal" and np.allclose(result.x, iterated.x, atol=1e-7), name)
-    return Row(f"100×10 with {name}", "SciPy, plain", ours, theirs, result.method)
+from benchmarks.checks import require, same_objective
+from benchmarks.timing import Row, race
 
 
 def many_targets(n, d, k, order="C", has_sum=False):
@@ -88,13 +47,7 @@ def prepared():
     )
 
 
-_SHAPES = [(12, 3), (32, 8), (100, 10), (96, 70), (200, 50), (500, 20), (1000, 30), (5000, 50)]
-ROWS = {f"{n}x{d}": partial(small, n, d) for n, d in [*_SHAPES, (20_000, 20), (50, 500)]}
-ROWS |= {
-    f"with-{name}": partial(small_with, name)
-    for name in ("sum", "bounds", "ridge", "weights", "x0")
-}
-ROWS |= {
+ROWS = {
     "targets-4": partial(many_targets, 198, 4, 200_000),
     "targets-4-fortran": partial(many_targets, 198, 4, 200_000, "F"),
     "targets-4-sum": partial(many_targets, 198, 4, 200_000, has_sum=True),

@@ -1,16 +1,13 @@
-"""The library against its peers, in one process."""
+"""One large problem a call, dense or sparse, and the Hadamard sketch."""
 
 import numpy as np
 
 import solver
 from benchmarks import peers, problems
-from benchmarks.timing import Row, once, race, require
+from benchmarks.checks import require, same_objective
+from benchmarks.timing import Row, once, race
 
 _BEARABLE = 2e9  # n·d² up to which plain SciPy is timed too
-
-
-def objective(A, b, x):
-    return np.square(A @ x - b).sum(axis=0)
 
 
 def product_time(A):
@@ -28,15 +25,6 @@ def compare(name, A, b, peer_name, peer, check, **options):
     plain = once(lambda: peers.plain_scipy(A, b)) if bearable else None
     product = product_time(A) if b.ndim == 1 else None
     return Row(name, peer_name, ours, theirs, result.method, plain, product)
-
-
-def same_objective(A, b, ours_within=1e-9, theirs_within=1e-6):
-    def check(ours, theirs):
-        ratio = objective(A, b, ours) / objective(A, b, theirs)
-        require(np.all(ratio <= 1 + ours_within), f"ours is worse by {np.max(ratio) - 1:.2g}")
-        require(np.median(ratio) >= 1 - theirs_within, "the peer's is worse")
-
-    return check
 
 
 def tall(n, d, **options):

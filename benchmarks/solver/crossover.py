@@ -7,10 +7,11 @@ import numpy as np
 
 import solver
 from benchmarks import peers, problems
-from benchmarks.timing import once, require
+from benchmarks.checks import objective, require
+from benchmarks.timing import once
 
 COLUMNS = 512
-PICTURE = Path(__file__).parent.parent / "docs" / "crossover.png"
+PICTURE = Path(__file__).parents[2] / "docs" / "crossover.png"
 ROUTES = {
     "the expert": peers.expert,
     "active_set": lambda A, b: solver.solve(A, b, method="active_set").x,
@@ -23,7 +24,7 @@ ROUTES = {
 def measure(A, b):
     answers = [route(A, b) for route in ROUTES.values()]
     times = [once(partial(route, A, b)) for route in ROUTES.values()]
-    objectives = [np.square(A @ x - b).sum() for x in answers]
+    objectives = [objective(A, b, x) for x in answers]
     require(max(objectives) <= 1.01 * min(objectives), "a route missed the optimum")
     print(
         f"n = {len(A):,}:", ", ".join(f"{r} {t:.2f} s" for r, t in zip(ROUTES, times, strict=True))
@@ -48,3 +49,6 @@ def plot():
     axes.grid(alpha=0.3)
     axes.legend()
     figure.savefig(PICTURE, dpi=110)
+
+
+REPORTS = {"crossover": plot}

@@ -4,7 +4,7 @@ import numpy as np
 
 import solver
 from benchmarks import peers, problems
-from benchmarks.timing import require
+from benchmarks.checks import objective, require
 
 N, D, SEEDS = 8192, 32, 200
 
@@ -20,7 +20,7 @@ def matrices(rng):
 
 def gaps_and_bounds(A, b, optimum, **options):
     results = [solver.solve(A, b, method="sketch", seed=seed, **options) for seed in range(SEEDS)]
-    gaps = np.array([np.square(A @ result.x - b).sum() / optimum - 1 for result in results])
+    gaps = np.array([objective(A, b, result.x) / optimum - 1 for result in results])
     return gaps, np.array([result.sketch.gap_bound for result in results], dtype=float)
 
 
@@ -32,7 +32,7 @@ def report():
     rng, given = np.random.default_rng(0), 0
     for name, A in matrices(rng).items():
         b = A @ problems.true_x(rng, D) + 0.01 * rng.standard_normal(N)
-        optimum = np.square(A @ peers.plain_scipy(A, b) - b).sum()
+        optimum = objective(A, b, peers.plain_scipy(A, b))
         for sketch_type in ("hadamard", "leverage"):
             cells = [name, sketch_type]
             for options in runs.values():
@@ -40,5 +40,8 @@ def report():
                 require(not np.any(bounds < gaps), f"{name}: gap_bound understates the gap")
                 given += np.count_nonzero(~np.isnan(bounds))
                 cells.append(f"{np.median(gaps):.1%} ({gaps.max():.1%})")
-            print(f"| {' | '.join(cells)} |", flush=True)
+            print(f"| {' | '.join(cells)} |")
     print(f"\nNone of the {given:,} bounds given understated its gap.")
+
+
+REPORTS = {"sketch-quality": report}

@@ -6,30 +6,28 @@ import numpy as np
 
 import solver
 from benchmarks import peers, problems
-from benchmarks.everyday import single_peers
-from benchmarks.solves import objective
-from benchmarks.timing import race_briefly, require
+from benchmarks.checks import objective, require
+from benchmarks.timing import race_briefly
 
-PICTURE = Path(__file__).parent.parent / "docs" / "speed-map.png"
-HEIGHTS, WIDTHS, COUNTS = (
-    [10**p for p in range(1, 7)],
-    [1, 10, 100, 1000],
-    [1, 10, 100, 1000, 10_000],
-)
-_MOST_ENTRIES, _MOST_WORK = 2e7, 3e8
+PICTURE = Path(__file__).parents[2] / "docs" / "speed-map.png"
+HEIGHTS = [10**p for p in range(1, 7)]
+WIDTHS = [1, 10, 100, 1000]
+COUNTS = [1, 10, 100, 1000, 10_000]
+_MOST_ENTRIES, _MOST_WORK, _MOST_WORK_FOR_ONE = 2e7, 3e8, 1.2e9  # of a cell that is measured
+_LOOPED_TARGETS = 100  # beyond these, a loop in Python is never the best peer
 _SCIPY_WORK = 1e8  # n·d·min(n, d)·k beyond which plain SciPy is never the best peer
 
 
 def contestants(A, b):
     (n, d), k = A.shape, 1 if b.ndim == 1 else b.shape[1]
     if k == 1:
-        calls = single_peers(A, b)
+        calls = peers.for_one_target(A, b)
     else:
         for_spams = np.asfortranarray(A), np.asfortranarray(b)
         calls = {"SPAMS": lambda: peers.spams_lasso(*for_spams)}
-        if k <= 100:
+        if k <= _LOOPED_TARGETS:
             calls["SciPy"] = lambda: peers.plain_scipy(A, b)
-        if k <= 100 and n >= d:
+        if k <= _LOOPED_TARGETS and n >= d:
             calls["the expert"] = lambda: peers.expert(A, b)
     if len(calls) > 1 and n * d * min(n, d) * k > _SCIPY_WORK:
         calls.pop("SciPy", None)
@@ -38,9 +36,8 @@ def contestants(A, b):
 
 def speed(n, d, k):
     """Ours over that of the quickest peer whose answer is as good; NaN for a cell left out."""
-    if max(n * d, n * k) > _MOST_ENTRIES or k * d * min(n, d) ** 2 > _MOST_WORK * (
-        4 if k == 1 else 1
-    ):
+    most_work = _MOST_WORK_FOR_ONE if k == 1 else _MOST_WORK
+    if max(n * d, n * k) > _MOST_ENTRIES or k * d * min(n, d) ** 2 > most_work:
         return np.nan
     A, b = problems.dense(n, d, None if k == 1 else k)
     calls = contestants(A, b)
@@ -56,7 +53,7 @@ def speed(n, d, k):
         if objective(A, b, x).sum() <= allowed
     } or dict(zip(calls, theirs, strict=True))
     best = min(fair, key=fair.get)
-    print(f"{n}×{d}, {k} targets: {ours * 1e3:.3g} ms, {fair[best] / ours:.2f}× {best}", flush=True)
+    print(f"{n}×{d}, {k} targets: {ours * 1e3:.3g} ms, {fair[best] / ours:.2f}× {best}")
     return fair[best] / ours
 
 
@@ -77,3 +74,6 @@ def plot():
         axes.set_yticks(range(len(HEIGHTS)), [f"{n:,}" for n in HEIGHTS])
     figure.axes[0].set_ylabel("rows")
     figure.savefig(PICTURE, dpi=90)
+
+
+REPORTS = {"map": plot}

@@ -1,5 +1,6 @@
-"""Our server and the plain one, as real processes on loopback."""
+"""Our server and the plain one, and the ways to call them."""
 
+import http.client
 import json
 import os
 import socket
@@ -7,13 +8,15 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
 import numpy as np
 import psutil
+
+_READY_SECONDS = 300
 
 
 @dataclass
@@ -42,7 +45,7 @@ def _running(arguments, **environment):
                 with suppress(httpx.TransportError):
                     if client.get(f"{url}/readyz").is_success:
                         break
-                if process.poll() is not None or time.perf_counter() > started + 300:
+                if process.poll() is not None or time.perf_counter() > started + _READY_SECONDS:
                     raise SystemExit(f"{arguments[0]} did not become ready")
                 time.sleep(0.05)
         yield Running(url, process, time.perf_counter() - started)
@@ -61,12 +64,22 @@ def ours(*flags, **environment):
 
 
 def plain():
-    return _running(["uvicorn", "benchmarks.plain_server:app"])
+    return _running(["uvicorn", "benchmarks.service.plain_server:app"])
 
 
 def curl(url, arguments):
     command = ["curl", "-sS", "--fail-with-body", "--noproxy", "*", *arguments, url]
     return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+
+def connect(server):
+    # The standard library's client, as its own overhead hides the least.
+    return closing(http.client.HTTPConnection(server.url.removeprefix("http://")))
+
+
+def post(connection, path, body):
+    connection.request("POST", path, body, {"Content-Type": "application/json"})
+    return json.loads(connection.getresponse().read())
 
 
 def json_body(A, b):

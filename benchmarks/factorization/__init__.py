@@ -1,0 +1,1 @@
+"""Factorising, in the library."""
