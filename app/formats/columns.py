@@ -1,13 +1,14 @@
 """A table from typed columns, as Parquet and the JSON of data frames hold them."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from app.formats import edits
 from app.formats.source import Source
-from app.formats.table import MOST_GAPS, Gap, NameColumn, Table
+from app.formats.table import MOST_GAPS, Gap, NameColumn, Table, last_column_names, notes_skipped
 from app.formats.tabular.cells import heading_of
 from solver.errors import place
 from solver.problem.arrays import Matrix
@@ -22,14 +23,15 @@ def from_columns(
     source: Source, index: Sequence[Column], columns: Sequence[Column], format: str
 ) -> Table:
     """`index` holds what the file marks as the names of the rows."""
+    warnings = []
+    if notes := _notes_after_names(index, columns):
+        columns = columns[: -len(notes)]
+        warnings.append(notes_skipped(source.field, notes))
     texts = [at for at, column in enumerate(columns) if isinstance(column.values, list)]
     count = max(texts, default=-1) + 1
-    warnings = []
     if len(columns) > 1 and texts == [len(columns) - 1] and _is_distinct(columns[-1]):
         columns, count = [columns[-1], *columns[:-1]], 1
-        warnings.append(
-            f"The last column of {source.field} is text, so it was read as the names of the rows."
-        )
+        warnings.append(last_column_names(source.field))
     asked = source.options.row_names
     if isinstance(asked, int):
         index = [each for each in index if asked and not _is_default(each)]
@@ -54,6 +56,15 @@ def from_columns(
     return edits.named(table, [NameColumn(heading_of(x.heading), _texts(x)) for x in names])
 
 
+def _notes_after_names(index: Sequence[Column], columns: Sequence[Column]) -> list[str]:
+    """The headings of the last columns, if they are text and other text names the rows."""
+    notes = [*takewhile(lambda column: isinstance(column.values, list), reversed(columns))]
+    if len(notes) == len(columns) or not isinstance((index or columns)[0].values, list):
+        return []
+    is_numbered = bool(index) and edits.numbers_in(_texts(index[0])) is not None
+    return [] if is_numbered else [column.heading for column in reversed(notes)]
+
+
 def _texts(column: Column) -> list[str]:
     return column.values if isinstance(column.values, list) else edits.spelt(column.values)
 
@@ -72,7 +83,7 @@ def _is_measured(column: Column) -> bool:
     if isinstance(column.values, list):
         return False
     values, steps = column.values, np.diff(column.values)
-    return not ((values == np.round(values)).all() or (steps > 0).all() or (steps < 0).all())
+    return not (edits.is_whole(values) or (steps > 0).all() or (steps < 0).all())
 
 
 def _gaps(source: Source, array: Matrix, labels: Sequence[str]) -> list[Gap]:

@@ -13,9 +13,13 @@ from solver.problem.names import JOINT, as_number, is_count, take
 _WHOLE_BELOW = 1e16  # from here on Python writes an exponent
 
 
+def is_whole(values: Matrix) -> bool:
+    return bool((values == np.round(values)).all())
+
+
 def spelt(values: Matrix) -> list[str]:
     """Numbers as names, in their shortest spelling."""
-    if ((values == np.round(values)) & (abs(values) < np.float64(_WHOLE_BELOW))).all():
+    if is_whole(values) and (abs(values) < np.float64(_WHOLE_BELOW)).all():
         return [*map(str, values.astype(np.int64).tolist())]
     numbers = values.tolist() if values.dtype == np.float64 else values
     return [str(number).removesuffix(".0") for number in numbers]
@@ -40,6 +44,7 @@ def named(table: Table, columns: Sequence[NameColumn]) -> Table:
         row_labels=joined(telling(columns)) if columns else None,
         name_headings=[column.heading for column in columns],
         name_parts=parts if len(parts) > 1 else [],
+        names_guess=table.names_guess if columns else None,
     )
 
 
@@ -89,8 +94,8 @@ def with_names(table: Table, count: int, field: str) -> Table:
     return named(replace(table, array=array, column_labels=labels, gaps=gaps), columns[:count])
 
 
-def with_column_first(table: Table, at: int) -> Table:
-    order = [at, *range(at), *range(at + 1, table.array.shape[1])]
+def columns_of(table: Table, order: list[int]) -> Table:
+    """Those columns of `table`, in that order. They include each one that has a gap."""
     labels = table.column_labels
     return replace(
         table,

@@ -54,7 +54,8 @@ def _recode(source: Source, encoding: str) -> Iterator[bytes]:
             for text in codecs.iterdecode(blocks_of(stream), encoding):
                 yield text.replace("\ufeff", "").encode()
     except UnicodeError:
+        # No option overrides what the file itself marks.
+        mend = "" if evident_encoding(source.head) else ", or set encoding to the right one"
         raise source.error(
-            f"is not valid {encoding.removesuffix('-sig')} text; save it as UTF-8, or name its "
-            f"encoding, as in encoding={source.field}:cp1252."
+            f"is not valid {encoding.removesuffix('-sig')} text; save it as UTF-8{mend}."
         ) from None

@@ -15,7 +15,7 @@ BEYOND_CHANCE = 5  # so many random numbers are in order once in 60 times
 _BEYOND_DOUBT = 10  # and so many, once in two million times
 _SAMPLED = 200  # rows and columns that stand for the rest of a table
 _APART = 10  # an axis is so many times the values beside it
-_EVEN = 0.02  # steps that differ by no more than this part are equal, but for rounding
+EVEN = 0.02  # steps that differ by no more than this part are equal, but for rounding
 MOSTLY = 0.9  # the wavelengths of joined spectrometers step back at each joint
 
 
@@ -48,7 +48,13 @@ class Lead:
 
     @cached_property
     def is_identifiers(self) -> bool:
-        return is_whole(self.values) and np.unique(self.values).size == self.values.size
+        return edits.is_whole(self.values) and np.unique(self.values).size == self.values.size
+
+    @property
+    def is_lone_identifiers(self) -> bool:
+        """The only whole numbers of their table, as a gene's number is beside its measurements."""
+        is_long = self.values.size >= BEYOND_CHANCE
+        return is_long and self.is_identifiers and not any(map(edits.is_whole, self.rest.T))
 
     @cached_property
     def is_apart(self) -> bool:
@@ -59,7 +65,7 @@ class Lead:
     @property
     def is_even(self) -> bool:
         is_long = self.values.size >= BEYOND_CHANCE
-        return is_long and self.in_order and np.allclose(self.steps, self.steps[0], _EVEN, 0)
+        return is_long and self.in_order and np.allclose(self.steps, self.steps[0], EVEN, 0)
 
     @cached_property
     def looks_like_names(self) -> bool:
@@ -68,17 +74,13 @@ class Lead:
             return self.is_apart and (self.values.size > 2 or bool(self.heading))
         if self.is_count or self.is_apart:
             return True
-        if self.is_identifiers and not any(map(is_whole, self.rest.T)):
+        if self.is_lone_identifiers:
             return True
         steps = np.diff(self.rest, axis=0)
         ordered = (steps > 0).all(axis=0) | (steps < 0).all(axis=0)
         if not self.heading:
             return self.is_even and not ordered.all()
         return self.is_even or bool((self.steps > 0).mean() >= MOSTLY and not ordered.any())
-
-
-def is_whole(values: Matrix) -> bool:
-    return bool((values == np.round(values)).all())
 
 
 def has_cells(table: Table) -> bool:
@@ -109,6 +111,16 @@ def name_lead(table: Table) -> Lead | None:
     if values is None:
         return None
     return Lead(values, columns[-1].heading, len(columns), True, _sample(table, 0))
+
+
+def leads_of(table: Table) -> list[Lead]:
+    """The columns of numbers that could be the last to name the rows, the furthest in first."""
+    leads = [name_lead(table)]
+    if may_name_more(table):
+        leads.append(first := data_lead(table))
+        if first is not None and first.is_count:
+            leads.append(data_lead(table, 1))
+    return [lead for lead in reversed(leads) if lead is not None]
 
 
 def _sample(table: Table, start: int) -> Matrix:
@@ -228,7 +240,8 @@ def suspect(table: Table) -> Lead | None:
     if not columns or edits.is_row_numbers(columns[-1]):
         is_saved_index = bool(columns) and lead.is_count  # loaded, and saved with a second one
         return lead if is_saved_index or lead.looks_like_names else None
-    return lead if lead.is_apart or (lead.is_even and name_lead(table) is None) else None
+    follows_text = name_lead(table) is None and (lead.is_even or lead.is_lone_identifiers)
+    return lead if lead.is_apart or follows_text else None
 
 
 def naming(table: Table, count: int, field: str) -> str:

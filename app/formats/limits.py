@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 # A solve keeps about this many float64 values for each row and column, however sparse A is.
 _VECTORS_PER_AXIS = 16
+BYTES_PER_ENTRY = 16  # of a sparse matrix: its value and its indices
 
 
 class TooLargeError(ValueError):
@@ -35,6 +36,6 @@ class ReadLimits:
             self.require_bytes(field, size, f"has shape {tuple(shape)} and needs {size:,} bytes")
 
     def require_sparse(self, field: str, shape: Sequence[int], entries: int) -> None:
-        size = 8 * _VECTORS_PER_AXIS * sum(map(int, shape)) + 16 * entries
+        size = 8 * _VECTORS_PER_AXIS * sum(map(int, shape)) + BYTES_PER_ENTRY * entries
         cause = f"has shape {tuple(shape)} with {entries:,} entries and needs {size:,} bytes"
         self.require_bytes(field, size, cause)

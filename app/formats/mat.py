@@ -21,10 +21,12 @@ _INTEGER_CLASSES = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16,
 NUMERIC_CLASSES = frozenset(("double", "single", "logical", "sparse", *_INTEGER_CLASSES))
 _KIND = "a MATLAB file"
 _HEADER_BYTES = 128
+VERSION_MARK = slice(_HEADER_BYTES - 4, _HEADER_BYTES)  # the version, then the byte order
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
 _COMPRESSED = 15
 _OBJECT_CLASS = 17
 _DENSE_CLASSES = range(6, 16)
+_CLASS_MASK = 0xFF
 _COMPLEX_FLAG = 0x800
 _TYPES = {
     1: "i1",
@@ -41,7 +43,7 @@ _TYPES = {
 
 
 def recognises(source: Source) -> bool:
-    return source.head[124:128] in _BYTE_ORDERS or _is_version_4(source.head)
+    return source.head[VERSION_MARK] in _BYTE_ORDERS or _is_version_4(source.head)
 
 
 def read(source: Source) -> Table:
@@ -65,9 +67,8 @@ def read(source: Source) -> Table:
             shape, kind = listed[name]
             if kind not in NUMERIC_CLASSES:
                 raise not_numeric(source, name, kind)
-            if kind == "sparse" or (
-                kind == "logical" and len(shape) == 2
-            ):  # a logical array may be sparse too
+            may_be_sparse = kind == "sparse" or (kind == "logical" and len(shape) == 2)
+            if may_be_sparse:
                 source.limits.require_sparse(source.field, shape, 0)
             else:
                 source.limits.require_dense(source.field, shape, 8 if kind == "double" else 1)
@@ -95,7 +96,7 @@ def not_numeric(source: Source, name: str, kind: str) -> ProblemError:
 
 def _mapped(source: Source, name: str, shape: tuple[int, ...]) -> Matrix | None:
     """A real, dense variable of an inflated file, where it lies. None leaves it to SciPy."""
-    order, buffer = _BYTE_ORDERS.get(source.head[124:128]), source.buffer()
+    order, buffer = _BYTE_ORDERS.get(source.head[VERSION_MARK]), source.buffer()
     if order is None:
         return None
 
@@ -111,11 +112,9 @@ def _mapped(source: Source, name: str, shape: tuple[int, ...]) -> Matrix | None:
         parts = list(islice(elements(start, min(end, len(buffer))), 4))  # flags, shape, name, data
         if len(parts) < 4 or buffer[slice(*parts[2][1:])] != name.encode("latin-1"):
             continue
-        (flags,), (kind, first, last) = (
-            struct.unpack_from(f"{order}I", buffer, parts[0][1]),
-            parts[3],
-        )
-        if flags & 0xFF not in _DENSE_CLASSES or flags & _COMPLEX_FLAG or kind not in _TYPES:
+        (flags,) = struct.unpack_from(f"{order}I", buffer, parts[0][1])
+        kind, first, last = parts[3]
+        if flags & _CLASS_MASK not in _DENSE_CLASSES or flags & _COMPLEX_FLAG or kind not in _TYPES:
             return None
         dtype = np.dtype(order + _TYPES[kind])
         is_whole = 0 < math.prod(shape) * dtype.itemsize == last - first and last <= end
@@ -145,7 +144,7 @@ def _inflated(source: Source, objects: list[str]) -> Iterator[bytes]:
 
     SciPy cannot list a file that holds a table or a string, so those are only named in `objects`.
     """
-    order, size = _BYTE_ORDERS[source.head[124:128]], source.size
+    order, size = _BYTE_ORDERS[source.head[VERSION_MARK]], source.size
     with source.open() as stream:
         yield stream.read(_HEADER_BYTES)
         while len(tag := stream.read(8)) == 8:
@@ -166,7 +165,7 @@ def _inflated(source: Source, objects: list[str]) -> Iterator[bytes]:
 
 def _object_name(element: bytes, order: str) -> str | None:
     flags, _, kind, length = struct.unpack_from(f"{order}4I", element.ljust(32, b"\0"), 16)
-    if flags & 0xFF != _OBJECT_CLASS:
+    if flags & _CLASS_MASK != _OBJECT_CLASS:
         return None
     # A name of up to four bytes shares its tag, with its length in the upper half of `kind`.
     name = element[28 : 28 + (kind >> 16)] if kind >> 16 else element[32 : 32 + length]
@@ -182,11 +181,8 @@ def _inflate(blocks: Iterator[bytes], order: str) -> Iterator[bytes]:
     inflater, start, size = zlib.decompressobj(), b"", 0
     for packed in blocks:
         while not inflater.eof and (block := inflater.decompress(packed, BLOCK_BYTES)):
-            packed, start, size = (
-                inflater.unconsumed_tail,
-                (start + block[:8])[:8],
-                size + len(block),
-            )
+            packed, start = inflater.unconsumed_tail, (start + block[:8])[:8]
+            size += len(block)
             yield block
     kind, length = struct.unpack(f"{order}2I", start)
     # One element, and not a compressed one: anything else would reach SciPy unchecked.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from app.formats.mat import NUMERIC_CLASSES, not_numeric
+from app.formats.mat import NUMERIC_CLASSES, VERSION_MARK, not_numeric
 from app.formats.named import choose_array
 from app.formats.source import Source
 from app.formats.sparse import from_compressed
@@ -17,11 +17,15 @@ from app.formats.table import Table, complex_numbers, require_real
 from solver.problem.arrays import Matrix
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_PREFACE_BYTES = 512
+_VERSION = b"\x00\x02IM"
 _BUILT_IN_FILTERS = {1, 2, 3}  # deflate, shuffle, checksum
 
 
 def recognises(source: Source) -> bool:
-    return source.head[512:520] == _SIGNATURE or source.head[124:128] == b"\x00\x02IM"
+    return (
+        source.head.startswith(_SIGNATURE, _PREFACE_BYTES) or source.head[VERSION_MARK] == _VERSION
+    )
 
 
 def read(source: Source) -> Table:

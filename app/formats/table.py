@@ -12,6 +12,7 @@ from solver.problem.arrays import Matrix
 MOST_GAPS = 200  # so many missing cells of a file keep their place in it, for the error
 SKIP_MEND = "set missing=skip to leave out what is missing"
 FRAME = "frame"  # the format of a data frame that the client sent
+SETTLED = ("row_names", "transpose", "header")  # with these `fixed`, a table stays as it is
 _TABLE_FORMATS = frozenset(("csv", "tsv", "text", "xlsx", "xls", "ods", "parquet", "json table"))
 
 
@@ -89,6 +90,17 @@ def require_real(name: str, dtype: np.dtype[np.generic]) -> None:
         kinds = {"O": "Python objects", "V": "a structured array", "U": "text", "S": "text"}
         what = kinds.get(dtype.kind, f"values of type {dtype}")
         raise ProblemError(f"{name} holds {what}; save a plain array of real numbers.", name)
+
+
+def last_column_names(name: str) -> str:
+    return f"The last column of {name} is text, so it was read as the names of the rows."
+
+
+def notes_skipped(name: str, headings: list[str]) -> str:
+    return (
+        f"The last {len(headings)} column(s) of {name}, from {headings[0]!r:.40} on, are text, and "
+        "were not fitted. If one is a category, replace it with columns of 0 and 1."
+    )
 
 
 def complex_numbers(name: str) -> ProblemError:

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
 from typing import Any, Literal
 
 import msgspec
@@ -43,15 +42,6 @@ def npy_bytes(array: Floats) -> bytes:
     stream = io.BytesIO()
     np.save(stream, array, allow_pickle=False)
     return stream.getvalue()
-
-
-def csv_bytes(
-    array: Floats,
-    row_labels: Sequence[str] | None = None,
-    column_labels: Sequence[str] | None = None,
-) -> bytes:
-    """One line a row, with labels as pandas and R write them. With no labels, numbers alone."""
-    return _sheet_bytes(Sheet(array, row_labels, column_labels))
 
 
 def _sheet_bytes(sheet: Sheet) -> bytes:

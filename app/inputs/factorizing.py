@@ -5,9 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from app.formats import Table, edits, leading
+from app.formats.table import SETTLED
 from app.inputs import naming
-from app.inputs.matching import in_order, onto_axis
+from app.inputs.axes import onto_axis
+from app.inputs.likeness import are_alike
 from app.inputs.missing import require_present
+from app.inputs.ordering import Order, in_order
+from app.inputs.repeats import without_repeated_axis
 from app.inputs.request import Request
 from app.inputs.shapes import as_dense
 from solver.factorization.result import FactorLabels
@@ -24,8 +28,9 @@ def arrange(request: Request) -> FactorLabels:
             tables["X"] = replace(tables["X"], fixed=[*tables["X"].fixed, "transpose"])
             naming.settle(request, "X", "known")
     known_rows = tables["known"].row_labels if "known" in tables else None
-    is_sure = naming.are_alike(tables["X"].row_labels, known_rows)
+    is_sure = are_alike(tables["X"].row_labels, known_rows)
     tables["X"] = _with_its_axis(tables["X"], is_sure=is_sure)
+    tables["X"] = without_repeated_axis(tables["X"], "X", request.warnings)
     request.note_readings("X")
     request.warnings += leading.doubts_about(tables["X"], "X")
     written = tables["X"]
@@ -64,8 +69,7 @@ def _arrange_known(
     request: Request, names: list[str] | None, axis: int, length: int, bad: list[int]
 ) -> None:
     tables = request.tables
-    fixed = ["row_names", "transpose", "header"]
-    along = Table(np.empty(length), names, fixed=fixed, format=tables["X"].format)
+    along = Table(np.empty(length), names, fixed=[*SETTLED], format=tables["X"].format)
     alone = replace(request, tables={"X": along, "known": tables["known"]})
     if names:
         naming.settle(alone, "X", "known")
@@ -75,9 +79,8 @@ def _arrange_known(
     tables["known"] = alone.tables["known"] = known
     request.note_readings("known")
     if names and known.row_labels:
-        known = onto_axis(alone, names) or in_order(
-            "known", known, names, f"axis {axis} of X", request.warnings
-        )
+        order = Order(names, f"axis {axis} of X")
+        known = onto_axis(alone, names) or in_order("known", known, order, request.warnings)
     else:
         request.warnings += leading.doubts_about(known, "known")
         if bad and known.array.shape[:1] == (length + len(bad),):

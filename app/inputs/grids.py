@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from app.formats.edits import is_whole
 from solver.problem.arrays import Matrix, is_sparse
 
 _NEAR = 0.1  # of a step: closer points are one, measured or rounded twice
@@ -34,7 +35,7 @@ def unit_factor(one: Matrix, other: Matrix) -> float | None:
 
 def is_grid(values: Matrix) -> bool:
     """Measured positions rather than identifiers: fractions, or fairly even steps in order."""
-    if values.size < 2 or not (values == np.round(values)).all():
+    if values.size < 2 or not is_whole(values):
         return len(values) > 1
     steps = np.diff(values)
     usual = np.median(steps)

@@ -36,7 +36,7 @@ def from_json(
     try:
         body = as_utf8(decompressed(Source(source, _BODY, _NO_OPTIONS, limits, scratch)))
     except ProblemError as error:
-        raise ProblemError(str(error).partition(", or name its")[0].rstrip(".") + ".") from None
+        raise ProblemError(str(error)) from None  # the body is no field
     cursor = Cursor(body.buffer(), _BODY)
     if cursor.peek() != b"{":
         fault = "is not a JSON object" if cursor.peek() else "is empty"

@@ -9,6 +9,8 @@ from app.formats.table import SKIP_MEND, Gap
 from app.inputs.request import Request
 from solver.errors import ProblemError
 
+_SAMPLED_ROWS = 20
+
 
 def settle_lengths(request: Request, first: str, second: str) -> None:
     tables = request.tables
@@ -51,7 +53,7 @@ def _starts_with_a_row_in_order(table: Table) -> bool:
         return False
     if table.column_labels or table.header_guess is not None or "header" in table.fixed:
         return False
-    steps = np.diff(table.array[:20], axis=1)
+    steps = np.diff(table.array[:_SAMPLED_ROWS], axis=1)
     in_order = (steps > 0).all(axis=1) | (steps < 0).all(axis=1)
     return bool(in_order[0] and not in_order.all())
 

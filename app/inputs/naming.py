@@ -1,10 +1,8 @@
-"""Decide which way two tables lie and what names their rows, from the structure of both.
+"""Decide which columns name the rows of two tables, from the structure of both.
 
-No heading means anything here. Leading columns name the rows if both tables start with the same
-ones, and a header that holds the other table's row names shows a table that lies across.
+No heading means anything here: leading columns are names if both tables start with the same ones.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product, takewhile
 from typing import Any
@@ -12,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from app.formats import Table, edits, leading
-from app.formats.leading import BEYOND_CHANCE, Lead
+from app.formats.leading import Lead
 from app.inputs import grids
+from app.inputs.likeness import MOST, are_alike, is_own_word, overlap
+from app.inputs.orienting import orient
+from app.inputs.repeats import without_repeated_axis
 from app.inputs.request import Request
 from solver.problem.arrays import Matrix
-from solver.problem.names import JOINT, as_number, is_count, keys_of
+from solver.problem.names import JOINT
 
-_MOST = 0.5  # of the shorter list of names: with more in common, two lists name the same things
-_SAMPLED_NAMES = 2000
 _SPARSE_IDS = 10  # identifiers use no more than one in so many of the numbers in their range
 
 
@@ -28,7 +27,7 @@ def settle(request: Request, first: str, second: str) -> None:
     tables = request.tables
     if not (tables[first].is_table or tables[second].is_table):
         return
-    _orient(tables, first, second)
+    orient(tables, first, second)
     for name, other in ((first, second), (second, first)):
         tables[name] = _with_shared_corner(tables[name], tables[other], name)
         tables[name] = _with_inner_names(tables[name], tables[other], name)
@@ -48,122 +47,8 @@ def settle(request: Request, first: str, second: str) -> None:
             f"{' and '.join(grown)} it was read as the names of the rows. If it is data, set "
             f"row_names={mend}."
         )
-
-
-def share(names: Sequence[str] | None, others: Sequence[str] | None) -> float:
-    """The part of the shorter list that is in both. Row numbers are no evidence."""
-    if not names or not others or is_count(names) or is_count(others):
-        return 0.0
-    if names == others:
-        return 1.0
-    one, other = edits.numbers_in(names), edits.numbers_in(others)
-    if one is not None and other is not None:
-        met = grids.meet(one, other) if grids.is_grid(one) and grids.is_grid(other) else None
-        return max(_overlap(one, other), len(met.first) / min(one.size, other.size) if met else 0)
-    shorter, longer = sorted((names, others), key=len)
-    few, many = map(set, keys_of(shorter[:: 1 + len(shorter) // _SAMPLED_NAMES], longer))
-    return len(few & many) / len(few)
-
-
-def are_alike(names: Sequence[str] | None, others: Sequence[str] | None) -> bool:
-    return share(names, others) > _MOST
-
-
-def _overlap(one: Matrix, other: Matrix) -> float:
-    one, other = np.unique(one), np.unique(other)
-    return float(np.intersect1d(one, other, assume_unique=True).size / min(one.size, other.size))
-
-
-def _orient(tables: dict[str, Table], first: str, second: str) -> None:
-    one, other = tables[first], tables[second]
-    if _heads_with_rows_of(other, one):
-        across = [second]
-    elif _heads_with_rows_of(one, other):
-        across = [first]
-    elif _both_lie_across(one, other):
-        across = [first, second]
-    else:
-        return
-    if _rows_agree(one, other):
-        return
-    for name in across:
-        tables[name] = leading.turned(edits.with_header(tables[name], True, name), name)
-
-
-def _may_turn(table: Table) -> bool:
-    is_free = "transpose" not in table.fixed and table.row_axis is None
-    return is_free and table.is_table and leading.has_cells(table) and table.array.shape[1] > 1
-
-
-def _heads_with_rows_of(table: Table, other: Table) -> bool:
-    if not _may_turn(table):
-        return False
-    header = _names_across(table, other)
-    if header is None:
-        return False
-    lists = _row_names(other, numeric=as_number(header[0]) is not None)
-    if any(_are_alike_lists(header, rows) for rows in lists):
-        return True
-    return _is_on_another_grid(header, table, other)
-
-
-def _names_across(table: Table, other: Table) -> list[str] | None:
-    """The header without its corner, or else a first row of numbers that may be an axis."""
-    if (header := table.column_labels) is not None:
-        has_corner = as_number(header[0]) is None and edits.numbers_in(header[1:]) is not None
-        return header[1:] if has_corner else header
-    lead = None if "header" in table.fixed else leading.top_lead(table)
-    if lead is None or not lead.in_order:
-        return None
-    is_needed = lead.is_long_run and not _may_pair_by_position(table, other)
-    return edits.spelt(lead.values) if lead.looks_like_names or is_needed else None
-
-
-def _may_pair_by_position(*tables: Table) -> bool:
-    """Could the counts of rows agree, once doubtful headers and empty lines are settled?"""
-    fewest, most = [], []
-    for table in tables:
-        count = table.array.shape[table.row_axis or 0] if table.array.ndim else 1
-        fewest.append(count - (table.header_guess is False) - len(table.bad_rows))
-        most.append(count + (table.header_guess is True) + len(table.blank_rows))
-    return bool(max(fewest) <= min(most))
-
-
-def _is_on_another_grid(header: list[str], table: Table, other: Table) -> bool:
-    """The header is an axis across the range of the other's, and the rows have other names."""
-    across, down = edits.numbers_in(header), leading.name_lead(other) or leading.suspect(other)
-    if across is None or down is None or down.is_count or is_count(header) or not down.in_order:
-        return False
-    own = leading.name_lead(table) or leading.suspect(table)
-    is_axis = across.size >= BEYOND_CHANCE and grids.is_grid(across)
-    return is_axis and (own is None or own.is_count) and grids.overlaps(across, down.values)
-
-
-def _row_names(table: Table, *, numeric: bool) -> list[list[str]]:
-    """Each list that names the rows, or may."""
-    names = [column.cells for column in table.name_columns]
-    names += [table.row_labels] if len(names) > 1 and table.row_labels else []
-    leads = [lead for lead in _leads(table) if not lead.is_name] if numeric else []
-    return names + [edits.spelt(lead.values) for lead in leads if lead.in_order or lead.heading]
-
-
-def _both_lie_across(one: Table, other: Table) -> bool:
-    """One header over both, and rows that cannot be paired: samples in rows on both sides."""
-    if not (_may_turn(one) and _may_turn(other)) or one.array.shape[1] < one.array.shape[0]:
-        return False
-    if not are_alike(one.column_labels, other.column_labels) or _is_series(one.column_labels):
-        return False
-    are_named = all(x.row_labels and not is_count(x.row_labels) for x in (one, other))
-    return are_named or len(one.array) != len(other.array)
-
-
-def _rows_agree(one: Table, other: Table) -> bool:
-    pairs = product(_row_names(one, numeric=True), _row_names(other, numeric=True))
-    return any(_are_alike_lists(*pair) for pair in pairs)
-
-
-def _are_alike_lists(names: Sequence[str], others: Sequence[str]) -> bool:
-    return min(len(names), len(others)) > 1 and are_alike(names, others)
+    for name in (first, second):
+        tables[name] = without_repeated_axis(tables[name], name, request.warnings)
 
 
 def _with_shared_corner(table: Table, other: Table, name: str) -> Table:
@@ -190,7 +75,8 @@ def _axis_to_the_front(request: Request, first: str, second: str) -> bool:
     for name, other in ((first, second), (second, first)):
         at = _column_like(tables[name], tables[other])
         if at is not None:
-            moved = edits.with_column_first(tables[name], at)
+            others = [*range(at), *range(at + 1, tables[name].array.shape[1])]
+            moved = edits.columns_of(tables[name], [at, *others])
             moved = edits.with_names(moved, len(moved.name_columns) + 1, name)
             tables[name] = replace(moved, fixed=[*moved.fixed, "row_names"])
             count = len(moved.name_columns) - 1
@@ -219,12 +105,16 @@ def _column_like(table: Table, other: Table) -> int | None:
 
 def _axes_of(table: Table, *, beside: Table) -> list[Matrix]:
     """The evident axes: in front, or in a last column that both tables have under one heading."""
-    axes = [x.values for x in _leads(table) if x.in_order and not x.is_count and _is_evident(x)]
+    axes = [
+        x.values
+        for x in leading.leads_of(table)
+        if x.in_order and not x.is_count and _is_evident(x)
+    ]
     labels, others = table.column_labels, beside.column_labels
     if not labels or not others or labels == others or len(labels) == 1 or table.array.ndim != 2:
         return axes
     last = Lead(table.array[:, -1], labels[-1], 0, False, table.array[:, :1])
-    if _is_own_word(others[-1], labels[-1], beside, table) and last.is_apart:
+    if is_own_word(others[-1], labels[-1], beside, table) and last.is_apart:
         axes.append(last.values)
     return axes
 
@@ -245,16 +135,6 @@ def _with_inner_names(table: Table, other: Table, name: str) -> Table:
     return longer if are_alike(longer.row_labels, other.row_labels) else table
 
 
-def _leads(table: Table) -> list[Lead]:
-    """The columns of numbers that could be the last to name the rows, the furthest in first."""
-    leads = [leading.name_lead(table)]
-    if leading.may_name_more(table):
-        leads.append(first := leading.data_lead(table))
-        if first is not None and first.is_count:
-            leads.append(leading.data_lead(table, 1))
-    return [lead for lead in reversed(leads) if lead is not None]
-
-
 def _count_names(one: Table, other: Table, resampling: bool) -> tuple[tuple[int, int], bool]:
     """How many columns name the rows of each, and whether that is a guess."""
     before = len(one.name_columns), len(other.name_columns)
@@ -263,10 +143,10 @@ def _count_names(one: Table, other: Table, resampling: bool) -> tuple[tuple[int,
     is_named = are_alike(one.row_labels, other.row_labels) and not any(
         edits.is_row_numbers(table.name_columns[-1]) for table in (one, other)
     )
-    for u, v in product(_leads(one), _leads(other)):
-        if is_named and not (u.is_apart and v.is_apart and _overlap(u.values, v.values) > _MOST):
+    for u, v in product(leading.leads_of(one), leading.leads_of(other)):
+        if is_named and not (u.is_apart and v.is_apart and overlap(u.values, v.values) > MOST):
             continue
-        same_heading = _is_own_word(u.heading, v.heading, one, other)
+        same_heading = is_own_word(u.heading, v.heading, one, other)
         same_heading &= one.column_labels != other.column_labels
         if (is_sure := _are_one_axis(u, v, resampling, same_heading)) is not None:
             return (u.count, v.count), not is_sure
@@ -277,18 +157,18 @@ def _shared_columns(one: Table, other: Table) -> int:
     """How many columns of numbers name the rows, of those that both have under one heading."""
     labels = one.column_labels or [], other.column_labels or []
     pairs = zip(*labels, strict=False)
-    same = len([*takewhile(lambda pair: _is_own_word(pair[0], pair[1], one, other), pairs)])
+    same = len([*takewhile(lambda pair: is_own_word(pair[0], pair[1], one, other), pairs)])
     if same in map(len, labels) or not all(map(leading.may_name_more, (one, other))):
         return 0  # with every heading in common, the two tables hold the same things
     parts: list[list[Any]] = [x.cells for x in one.name_columns if not edits.is_row_numbers(x)]
     count = 0
     for at in range(same):
         u, v = leading.data_lead(one, at), leading.data_lead(other, at)
-        if u is None or v is None or np.ptp(u.values) == 0 or _overlap(u.values, v.values) <= _MOST:
+        if u is None or v is None or np.ptp(u.values) == 0 or overlap(u.values, v.values) <= MOST:
             break
         is_needless = len(set(zip(*parts, strict=True))) == u.values.size and not u.is_apart
         is_sorted = (u.steps >= 0).all() or (u.steps <= 0).all()
-        if is_needless or not (u.in_order or is_sorted or leading.is_whole(u.values) or same > 1):
+        if is_needless or not (u.in_order or is_sorted or edits.is_whole(u.values) or same > 1):
             break
         if u.is_count and same == 1:
             break  # an axis under two headings may stand behind it
@@ -297,34 +177,20 @@ def _shared_columns(one: Table, other: Table) -> int:
     return count
 
 
-def _is_own_word(heading: str, other: str, *tables: Table) -> bool:
-    """The same heading, and not one of a series such as V1, V2 that any two tables may share."""
-    if not heading or heading.casefold() != other.casefold() or as_number(heading) is not None:
-        return False
-    return not any(_is_series([heading, *(table.column_labels or ())[1:2]]) for table in tables)
-
-
-def _is_series(headings: Sequence[str] | None) -> bool:
-    stem = headings[0].rstrip("0123456789") if headings else ""
-    if not headings or len(stem) > len("col_") or headings[0] not in (f"{stem}0", f"{stem}1"):
-        return False
-    return all(heading.rstrip("0123456789") == stem for heading in headings)
-
-
 def _are_one_axis(u: Lead, v: Lead, resampling: bool, same_heading: bool) -> bool | None:
     """True if the two columns surely name the rows, False if they likely do, and None if not."""
     if u.is_name and v.is_name:
         return True
     named, data = (u, v) if u.is_name else (v, u)
-    shared = _overlap(u.values, v.values)
+    shared = overlap(u.values, v.values)
     if named.is_name and named.is_count and not named.heading:
         # Beside row numbers, 1, 2, 3 under a heading of its own is as likely a trend in time.
-        return False if data.is_count and not data.heading and shared > _MOST else None
+        return False if data.is_count and not data.heading and shared > MOST else None
     is_declared = named.is_name or same_heading
     if u.values.size == 2 and not (is_declared or u.is_apart):
         return None
     if not (u.in_order and v.in_order):
-        return _are_one_list(u, v, is_declared) if shared > _MOST else None
+        return _are_one_list(u, v, is_declared) if shared > MOST else None
     if shared == 1:
         return is_declared or u.looks_like_names or v.looks_like_names
     return True if resampling or _are_two_grids(u, v, is_declared) else None
@@ -337,7 +203,7 @@ def _are_one_list(u: Lead, v: Lead, is_declared: bool) -> bool | None:
     if is_declared or u.is_apart or v.is_apart:
         return True
     are_sparse = u.is_identifiers and np.ptp(u.values) > _SPARSE_IDS * u.values.size
-    is_shuffled = _overlap(u.values, v.values) == 1 and (u.looks_like_names or v.looks_like_names)
+    is_shuffled = overlap(u.values, v.values) == 1 and (u.looks_like_names or v.looks_like_names)
     return False if are_sparse or is_shuffled else None
 
 
@@ -345,7 +211,7 @@ def _are_two_grids(u: Lead, v: Lead, is_declared: bool) -> bool:
     """Axes with other points. Data that is merely in order must stay data, so it takes more."""
     factor = grids.unit_factor(u.values, v.values)
     met = grids.meet(u.values, v.values * factor) if factor else None
-    is_met = met is not None and len(met.first) > _MOST * min(u.values.size, v.values.size)
+    is_met = met is not None and len(met.first) > MOST * min(u.values.size, v.values.size)
     if is_declared and is_met:
         return True
     are_suspect = all(lead.is_name or lead.looks_like_names for lead in (u, v))

@@ -33,7 +33,7 @@ class Request:
             table, self.stacks[name] = stacked(name, blocks, self.limits)
         else:
             table = given if isinstance(given, Table) else stored(given.id)
-        self.tables[name] = as_given(table, name, self.reading, is_stored=table is not given)
+        self.tables[name] = _as_given(table, name, self.reading, is_stored=table is not given)
 
     def arrays(self) -> dict[str, Matrix]:
         return {name: as_solved(t.array, self.stacks.get(name)) for name, t in self.tables.items()}
@@ -47,7 +47,7 @@ class Request:
         return [*own, *self.warnings]
 
 
-def as_given(table: Table, name: str, reading: ReadOptions, *, is_stored: bool) -> Table:
+def _as_given(table: Table, name: str, reading: ReadOptions, *, is_stored: bool) -> Table:
     """`table` as the request's reading options have it."""
     if table.doubts:
         kept = [warning for warning in table.warnings if warning not in table.doubts]

@@ -8,12 +8,14 @@ from app.formats import Table, edits, leading
 from app.inputs import naming
 from app.inputs.fields import TARGET_OF
 from app.inputs.lengths import explain_lengths, settle_lengths
-from app.inputs.matching import Pairs, columns_in_order, in_order, match_rows
+from app.inputs.likeness import are_alike
+from app.inputs.matching import match_rows
 from app.inputs.missing import require_present
+from app.inputs.ordering import Order, columns_in_order, in_order
 from app.inputs.request import Request
 from app.inputs.shapes import as_dense, as_field, as_matrix
+from app.inputs.weighting import arrange_weights
 from solver.errors import ProblemError
-from solver.problem.names import is_count
 from solver.result import Labels
 
 _LIKE_B = ("b", "weights", "x0")  # their rows run along b_axis
@@ -109,7 +111,7 @@ def _arrange_rows(request: Request, *, is_turned: bool) -> None:
         return
     pairs = match_rows(request, "A", "b")
     if "weights" in tables:
-        _arrange_weights(request, A, b, pairs, is_turned)
+        arrange_weights(request, A, b, pairs, is_turned)
 
 
 def _note_shared_column(request: Request) -> None:
@@ -129,101 +131,46 @@ def _note_shared_column(request: Request) -> None:
             request.tables[name] = replace(table, fixed=[*table.fixed, "row_names"])
 
 
-def _arrange_weights(
-    request: Request, A: Table, b: Table, pairs: Pairs | None, is_turned: bool
-) -> None:
-    """`A` and `b` are as they were before their rows were matched."""
-    tables, warnings = request.tables, request.warnings
-    owner, owned = ("b", b) if b.row_labels else ("A", A)
-    if tables["weights"].array.ndim == 2:
-        tables["weights"] = _weights_read_beside(request, owner, owned)
-    request.note_readings("weights")
-    weights = tables["weights"]
-    if not (is_turned and weights.array.ndim == b.array.ndim and not weights.always_2d):
-        weights = as_field("weights", weights, A.array.shape[0], request.limits)
-    labels = weights.row_labels
-    if labels and is_count(labels) and not is_count(owned.row_labels or ()):
-        weights, labels = edits.named(weights, []), None
-    if labels and owned.row_labels:
-        fitted = [tables[name].row_labels for name in ("b", "A")]
-        wanted = max(fitted, key=lambda names: naming.share(names, labels) + bool(names))
-        own = max(weights.name_columns, key=lambda each: naming.share(each.cells, wanted))
-        if naming.share(labels, wanted) < naming.share(own.cells, wanted):
-            weights = edits.named(weights, [own])
-        weights = in_order("weights", weights, wanted, f"the rows of {owner}", warnings)
-    else:
-        warnings += leading.doubts_about(weights, "weights")
-        if pairs is not None and weights.array.ndim:
-            weights = _carried(weights, A, b, pairs, warnings)
-    tables["weights"] = weights
-
-
-def _weights_read_beside(request: Request, owner: str, table: Table) -> Table:
-    """Beside a copy of `table` that is fixed, only the weights can turn or gain names."""
-    fixed = ["row_names", "transpose", "header"]
-    beside = replace(table, fixed=fixed, header_guess=None, blank_rows=[])
-    alone = replace(request, tables={owner: beside, "weights": request.tables["weights"]})
-    naming.settle(alone, owner, "weights")
-    settle_lengths(alone, owner, "weights")
-    return alone.tables["weights"]
-
-
-def _carried(weights: Table, A: Table, b: Table, pairs: Pairs, warnings: list[str]) -> Table:
-    """Weights without names move with the rows that they were written beside."""
-    count, n, m = weights.array.shape[0], A.array.shape[0], b.array.shape[0]
-    ways = [("A", n, pairs.first), ("b", m, pairs.second)]
-    for owner, length, rows in ways if weights.array.ndim == 1 else reversed(ways):
-        if count == length and rows is not None:
-            if pairs.first not in (None, pairs.second):
-                warnings.append(
-                    f"weights does not name the rows, so it was taken in the order of {owner}."
-                )
-            return edits.rows_of(weights, rows)
-    raise ProblemError(
-        f"weights has {count} values, but A has {n} rows and b has {m}; give one for each row of "
-        f"{'b' if pairs.first is None else 'A'}, or name the rows of weights.",
-        "weights",
-    )
-
-
 def _arrange_variables(request: Request, matrix: str, moved: dict[str, int]) -> None:
     tables, warnings = request.tables, request.warnings
-    target, d = TARGET_OF[matrix], tables[matrix].array.shape[1]
-    variables, what = tables[matrix].column_labels, f"the columns of {matrix}"
+    A, target = tables[matrix], TARGET_OF[matrix]
+    d = A.array.shape[1]
+    variables = Order(A.column_labels, f"the columns of {matrix}", A.is_frame)
 
-    def follow(name: str, length: int, wanted: list[str] | None, what: str) -> None:
+    def follow(name: str, length: int, order: Order) -> None:
         if name not in tables:
             return
         table = tables[name]
         warnings.extend(leading.doubts_about(table, name))
         if name not in moved:
             table = as_field(name, table, length, request.limits)
-        if table.array.size == 1 and set(table.column_labels or ()) & {*(wanted or ())}:
+        is_one = table.array.size == 1 and not table.is_frame  # a Series' name is no label
+        if is_one and set(table.column_labels or ()) & {*(order.names or ())}:
             # One bound under a variable's name is not meant for all of them.
             table = replace(table, row_labels=table.column_labels, name_parts=[])
-        tables[name] = in_order(name, table, wanted, what, warnings)
+        tables[name] = in_order(name, table, order, warnings)
 
     if matrix == "AtA":
-        warnings += leading.doubts_about(tables["AtA"], "AtA")
-        tables["AtA"] = in_order("AtA", tables["AtA"], variables, "its own columns", warnings)
-        variables = variables or tables["AtA"].row_labels
+        warnings += leading.doubts_about(A, "AtA")
+        tables["AtA"] = in_order("AtA", A, variables._replace(what="its own columns"), warnings)
+        variables = variables._replace(names=variables.names or tables["AtA"].row_labels)
     for name in ("Atb", "lower", "upper", "l1", "x0"):
-        follow(name, d, variables, what)
+        follow(name, d, variables)
     for name in _OPERATORS:
         if name in tables:
-            tables[name] = _as_operator(request, name, d, variables)
+            tables[name] = _as_operator(request, name, d, variables.names)
             request.note_readings(name)
-            tables[name] = columns_in_order(name, tables[name], variables, what, warnings)
+            tables[name] = columns_in_order(name, tables[name], variables, warnings)
     C = tables.get("C")
     rows = C.array.shape[0] if C and C.array.ndim == 2 else 1
     for name in ("C_lower", "C_upper"):
-        follow(name, rows, C.row_labels if C else None, "the rows of C")
-    targets = tables[target].column_labels
-    targets = targets if targets and len(targets) > 1 else None
-    follow("btb", len(targets or ()) or d, targets, f"the columns of {target}")
+        follow(name, rows, Order(C.row_labels if C else None, "the rows of C"))
+    names = tables[target].column_labels or []
+    targets = Order(names if len(names) > 1 else None, "the targets", tables[target].is_frame)
+    follow("btb", len(targets.names or ()) or d, targets)
     for name in ("weights", "x0"):
         if name in tables:
-            tables[name] = columns_in_order(name, tables[name], targets, "the targets", warnings)
+            tables[name] = columns_in_order(name, tables[name], targets, warnings)
 
 
 def _as_operator(request: Request, name: str, d: int, variables: list[str] | None) -> Table:
@@ -233,8 +180,8 @@ def _as_operator(request: Request, name: str, d: int, variables: list[str] | Non
         return edits.transposed(replace(table, array=table.array[:, None]))
     if table.array.ndim != 2 or "transpose" in table.fixed:
         return table
-    is_named_down = naming.are_alike(table.row_labels, variables)
-    is_named_across = naming.are_alike(table.column_labels, variables)
+    is_named_down = are_alike(table.row_labels, variables)
+    is_named_across = are_alike(table.column_labels, variables)
     is_one_column = table.always_2d and table.array.shape == (d, 1) and d > 1
     if not is_named_across and (is_one_column or (is_named_down and table.column_labels)):
         return edits.transposed(table)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from app.formats import ReadLimits, Table, edits
+from app.formats.limits import BYTES_PER_ENTRY
 from app.formats.table import NameColumn
 from solver.errors import ProblemError
 from solver.problem.arrays import Matrix, is_sparse
@@ -38,7 +39,7 @@ class Unread:
         blocks, size = [], 0
         for load in self.stack.loads:
             blocks.append(block := load())
-            size += 16 * block.nnz if is_sparse(block) else 8 * block.size
+            size += BYTES_PER_ENTRY * block.nnz if is_sparse(block) else 8 * block.size
             self.limits.require_bytes(self.field, size, f"{self._why}, in {size:,} bytes or more")
         return self.stack.joined(blocks)
 
@@ -103,8 +104,7 @@ def stacked(name: str, blocks: Sequence[Table], limits: ReadLimits) -> tuple[Tab
             blank_rows=[top + row for top, block in placed for row in block.blank_rows],
             names_guess=blocks[0].names_guess,
         )
-    columns = _name_columns(name, blocks, warnings)
-    table = edits.named(table, columns) if columns else replace(table, names_guess=None)
+    table = edits.named(table, _name_columns(name, blocks, warnings))
     return replace(table, warnings=[*dict.fromkeys(warnings)]), unread
 
 

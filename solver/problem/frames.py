@@ -4,31 +4,27 @@ Programs pair frames by position on purpose, as in a lagged fit. So frames are r
 position is surely wrong or impossible: the same labels in another order, or different lengths.
 """
 
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import takewhile
-from typing import Any
 
 import numpy as np
 
 from solver.errors import ProblemError
 from solver.problem.arrays import Matrix, is_sparse, real_array
+from solver.problem.labelled import Frame, Index, is_of, labels_of, opened
 from solver.problem.names import (
-    JOINT,
     Side,
     by_position,
     find_each,
     is_count,
     keys_of,
     pair_rows,
-    take,
 )
 from solver.result import Labels
 
 _BY_POSITION = "pass .to_numpy() to pair rows by position"
-# For each field that runs along the variables, the axis that does.
-_VARIABLE_AXES = {"lower": 0, "upper": 0, "l1": 0, "x0": 0, "Atb": 0, "penalty": -1, "C": -1}
+# For each field that runs along the variables, the axis that does. That of x0 follows b_axis.
+_VARIABLE_AXES = {"lower": 0, "upper": 0, "l1": 0, "Atb": 0, "penalty": 1, "C": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,20 +36,18 @@ class Aligned:
 
 def is_frame(value: object) -> bool:
     """A DataFrame or Series. Nothing is one before its library is imported."""
-    return not isinstance(value, np.ndarray) and (
-        _is_of("pandas", value) or _is_of("polars", value)
-    )
+    return not isinstance(value, np.ndarray) and (is_of("pandas", value) or is_of("polars", value))
 
 
 def unwrap(value: object) -> tuple[Matrix, list[str] | None, list[str] | None]:
     """The numbers, and the labels of rows and columns. The default 0, 1, 2… is no label."""
-    frame = _opened(value)
+    frame = opened(value)
     return frame.array, frame.labels(0), frame.labels(1)
 
 
 def align(arrays: Mapping[str, object], b_axis: int | None = None, *, rows: bool = True) -> Aligned:
     """The fields of a solve. `rows=False` saves writing out the labels of the rows."""
-    frames = {name: _opened(value) for name, value in arrays.items() if is_frame(value)}
+    frames = {name: opened(value) for name, value in arrays.items() if is_frame(value)}
     if not frames:
         return Aligned(dict(arrays), None, [])
     warnings: list[str] = []
@@ -64,25 +58,25 @@ def align(arrays: Mapping[str, object], b_axis: int | None = None, *, rows: bool
     target = frames.get("b") or frames.get("Atb")
     targets = target.index(1 - across if target.array.ndim == 2 else 1) if target else None
 
-    def follow(name: str, axis: int, wanted: _Index | None, what: str) -> None:
+    def follow(name: str, axis: int, wanted: Index | None, what: str) -> None:
         if name in frames and axis < frames[name].array.ndim:
             frames[name] = _in_order(name, frames[name], axis, wanted, what, warnings)
 
-    def axis_of(name: str, axis: int) -> int:
-        return axis if name in frames and frames[name].array.ndim == 2 else 0
+    def is_matrix(name: str) -> bool:
+        return name in frames and frames[name].array.ndim == 2
 
     follow("AtA", 0, variables, "its own columns")
     for name, axis in (_VARIABLE_AXES | {"x0": across}).items():
-        follow(name, axis_of(name, abs(axis)), variables, f"the columns of {matrix}")
-    follow("weights", axis_of("weights", across), fitted, "the rows")
+        follow(name, axis if is_matrix(name) else 0, variables, f"the columns of {matrix}")
+    follow("weights", across if is_matrix("weights") else 0, fitted, "the rows")
     for name in ("weights", "x0"):
-        if axis_of(name, 1):
+        if is_matrix(name):
             follow(name, 1 - across, targets, "the targets")
     follow("btb", 0, targets, "the targets")
-    if axis_of("C", 1):
+    if is_matrix("C"):
         for name in ("C_lower", "C_upper"):
             follow(name, 0, frames["C"].index(0), "the rows of C")
-    names = _labels(variables), _labels(targets), _labels(fitted) if rows else None
+    names = labels_of(variables), labels_of(targets), labels_of(fitted) if rows else None
     aligned = {**arrays, **{name: frame.array for name, frame in frames.items()}}
     return Aligned(aligned, Labels(*names) if any(names) else None, warnings)
 
@@ -91,8 +85,8 @@ def in_order_of(
     name: str, value: object, wanted: list[str] | None, what: str, warnings: list[str]
 ) -> Matrix:
     """The numbers of the frame `value`, with a row for each of `wanted`, which are `what`."""
-    index = None if wanted is None else _Index(wanted)
-    return _in_order(name, _opened(value), 0, index, what, warnings).array
+    index = None if wanted is None else Index(wanted)
+    return _in_order(name, opened(value), 0, index, what, warnings).array
 
 
 def differ_in_place(names: list[str], others: list[str]) -> bool:
@@ -101,117 +95,12 @@ def differ_in_place(names: list[str], others: list[str]) -> bool:
         return False
     first, second = keys_of(names, others)
     has_default = any(each[0] == "0" and is_count(each) for each in (names, others))
-    return first != second and (has_default or not _is_reordering(_Index(names), _Index(others)))
-
-
-@dataclass(frozen=True, eq=False)
-class _Index:
-    """Labels that become text only when they must: a million take longer than a solve."""
-
-    values: Any  # a pandas Index, or a list
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    @property
-    def is_default(self) -> bool:
-        values = self.values
-        if isinstance(values, list) or values.dtype.kind not in "iu":
-            return False
-        return bool(np.array_equal(values, np.arange(len(values))))
-
-    def equals(self, other: "_Index") -> bool:
-        if isinstance(self.values, list) or isinstance(other.values, list):
-            return self.names() == other.names()
-        return bool(self.values.equals(other.values))
-
-    def names(self) -> list[str]:
-        values = self.values
-        if not isinstance(values, list) and values.dtype.kind == "f":
-            values = values.to_numpy()  # a float32 keeps its short spelling only as NumPy's
-        return [JOINT.join(map(str, x)) if isinstance(x, tuple) else str(x) for x in values]
-
-    def at(self, places: list[int]) -> "_Index":
-        values = self.values
-        return _Index([values[at] for at in places] if isinstance(values, list) else values[places])
-
-
-@dataclass(frozen=True, eq=False)
-class _Frame:
-    array: Matrix
-    indexes: tuple[_Index | None, _Index | None]  # a Series has its name as its one column
-
-    def index(self, axis: int) -> _Index | None:
-        return self.indexes[axis]
-
-    def labels(self, axis: int) -> list[str] | None:
-        return _labels(self.indexes[axis])
-
-    def at(self, places: list[int], axis: int) -> "_Frame":
-        indexes = list(self.indexes)
-        if (index := indexes[axis]) is not None:
-            indexes[axis] = index.at(places)
-        return _Frame(take(self.array, places, axis), (indexes[0], indexes[1]))
-
-    def transposed(self) -> "_Frame":
-        return _Frame(self.array.T, (self.indexes[1], self.indexes[0]))
-
-
-def _labels(index: _Index | None) -> list[str] | None:
-    return None if index is None or index.is_default else index.names()
-
-
-def _is_of(library: str, value: object) -> bool:
-    module = sys.modules.get(library)
-    kinds = (getattr(module, "DataFrame", ()), getattr(module, "Series", ()))
-    return isinstance(value, kinds)
-
-
-def _opened(value: Any) -> _Frame:
-    is_pandas = _is_of("pandas", value)
-    index = _Index(value.index) if is_pandas else None
-    numbers = _pandas_numbers if is_pandas else _polars_numbers
-    if len(value.shape) == 1:
-        name = None if value.name in (None, "") else _Index([value.name])
-        return _Frame(numbers(value.to_frame())[:, 0], (index, name))
-    if texts := _leading_texts(value, is_pandas):
-        value = value.iloc[:, len(texts) :] if is_pandas else value[:, len(texts) :]
-        if index is None or index.values.dtype.kind in "iu":
-            index = _Index(list(zip(*texts, strict=True)))
-    return _Frame(numbers(value), (index, _Index(value.columns)))
-
-
-def _leading_texts(frame: Any, is_pandas: bool) -> list[list[object]]:
-    """Columns of text that name the rows: Polars has no index, and read_csv sets none."""
-
-    def column(at: int) -> Any:
-        return frame.iloc[:, at] if is_pandas else frame.to_series(at)
-
-    def is_text(at: int) -> bool:
-        return len(frame) > 0 and isinstance(column(at).head(1).to_list()[0], str)
-
-    texts = [column(at).to_list() for at in takewhile(is_text, range(frame.shape[1] - 1))]
-    # Text that repeats is a category, which leaving out would change the model.
-    return texts if texts and len(set(zip(*texts, strict=True))) == len(frame) else []
-
-
-def _pandas_numbers(frame: Any) -> Matrix:
-    array = frame.to_numpy()
-    if array.dtype == object and all(dtype.kind in "biuf" for dtype in frame.dtypes):
-        return frame.to_numpy(np.float64, na_value=np.nan)  # nullable or mixed columns
-    return array
-
-
-def _polars_numbers(frame: Any) -> Matrix:
-    array = frame.to_numpy()
-    if array.dtype == object and all(t.is_numeric() or t.to_python() is bool for t in frame.dtypes):
-        return frame.cast(sys.modules["polars"].Float64).to_numpy()
-    return array
+    return first != second and (has_default or not _is_reordering(Index(names), Index(others)))
 
 
 def _align_rows(
-    frames: dict[str, _Frame], arrays: Mapping[str, object], b_axis: int | None, warnings: list[str]
-) -> _Index | None:
+    frames: dict[str, Frame], arrays: Mapping[str, object], b_axis: int | None, warnings: list[str]
+) -> Index | None:
     """Bring b into the order of A, and give the labels of the rows that are fitted."""
     A, b = frames.get("A"), frames.get("b")
     own = A.index(0) if A else None
@@ -244,28 +133,28 @@ def _align_rows(
     return frames["A"].index(0)
 
 
-def _lies_across(b: _Frame, rows: _Index) -> bool:
+def _lies_across(b: Frame, rows: Index) -> bool:
     """Do the columns of b hold the labels of A's rows, while its own rows hold none of them?"""
     down, across = b.indexes
     if b.array.ndim != 2 or across is None or rows.is_default or (down and down.equals(rows)):
         return False
-    wanted, columns, own = map(set, keys_of(rows.names(), across.names(), _labels(down) or []))
+    wanted, columns, own = map(set, keys_of(rows.names(), across.names(), labels_of(down) or []))
     return 2 * len(wanted & columns) > min(len(wanted), len(columns)) > 1 and not wanted & own
 
 
 def _carry_weights(
-    frames: dict[str, _Frame],
+    frames: dict[str, Frame],
     arrays: Mapping[str, object],
     axis: int,
-    of_A: tuple[_Index, list[int]],
-    of_b: tuple[_Index, list[int]],
+    of_A: tuple[Index, list[int]],
+    of_b: tuple[Index, list[int]],
     warnings: list[str],
 ) -> None:
     """Weights with no labels of their own move with the rows that they were written beside."""
     given = arrays.get("weights")
     if given is None or is_sparse(given):
         return
-    weights = frames.get("weights") or _Frame(real_array("weights", given), (None, None))
+    weights = frames.get("weights") or Frame(real_array("weights", given), (None, None))
     axis = axis if weights.array.ndim == 2 else 0
     index = weights.index(axis)
     if index is not None and (not index.is_default or of_A[0].is_default or of_b[0].is_default):
@@ -284,7 +173,7 @@ def _carry_weights(
     )
 
 
-def _is_reordering(one: _Index, other: _Index) -> bool:
+def _is_reordering(one: Index, other: Index) -> bool:
     """The same labels, each once. A default index is only a position, so it reorders nothing."""
     if one.is_default or other.is_default:
         return False
@@ -293,8 +182,8 @@ def _is_reordering(one: _Index, other: _Index) -> bool:
 
 
 def _in_order(
-    name: str, frame: _Frame, axis: int, wanted: _Index | None, what: str, warnings: list[str]
-) -> _Frame:
+    name: str, frame: Frame, axis: int, wanted: Index | None, what: str, warnings: list[str]
+) -> Frame:
     own = frame.index(axis)
     if own is None or wanted is None or own.equals(wanted):
         return frame

@@ -14,7 +14,7 @@ import pytest
 import scipy.sparse
 
 from solver import ProblemError
-from tests.formats.files import dense, mat, mat73, mtx, npy, npz, written, xlsx
+from tests.support.files import dense, mat, mat73, mtx, npy, npz, written, xlsx
 
 M = np.array([[1.5, 0, -2], [0, 0.25, 4], [3, 0, 0], [0, 7, 1e-30]])
 SPARSE = scipy.sparse.csr_array(M)

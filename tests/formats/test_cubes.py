@@ -7,7 +7,7 @@ import pytest
 
 from solver import ProblemError
 from solver.kinds import SOLVE
-from tests.formats.files import mat, mat73, npy, npz, zipped
+from tests.support.files import mat, mat73, npy, npz, zipped
 
 A = np.array([[1, 0], [2, 1], [0, 3], [1, 1]])
 X = np.random.default_rng(0).integers(1, 9, (4, 3, 2))

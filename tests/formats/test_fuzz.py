@@ -11,7 +11,7 @@ import pytest
 from app.formats import Table, TooLargeError
 from app.formats.json import lists
 from solver import ProblemError
-from tests.formats.files import mtx, npy, npz
+from tests.support.files import mtx, npy, npz
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "400"))
 M = np.array([[1.5, 2], [30, -4e-3], [5, 6]])

@@ -14,7 +14,7 @@ import pytest
 from app.formats import ReadLimits, TooLargeError
 from app.inputs import from_parts
 from solver import ProblemError
-from tests.formats.files import mat, mat73, npy, npz, ods, written, xls, xlsx, zipped
+from tests.support.files import mat, mat73, npy, npz, ods, written, xls, xlsx, zipped
 
 LIMIT = 3_000_000
 ZEROS = np.zeros((1000, 500))

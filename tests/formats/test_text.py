@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from solver import ProblemError
-from tests.formats.files import zipped
+from tests.support.files import zipped
 
 VALUES = [[1234.5, 0.25, -3], [2.5, 1500, 0.125], [7, 8.75, 12]]
 COLUMNS, ROWS = ["a", "b", "c"], ["x", "y", "z"]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from app.formats.downloads import Answer
-from app.formats.write import csv_bytes, npy_bytes, result_bytes, result_json
+from app.formats.write import npy_bytes, result_bytes, result_json
 from solver import ProblemError, Result, Status
 from solver.result import InputReport, Intervals, Labels, SmoothingCurve, Targets
 from solver.serial import from_plain, join_arrays, split_arrays
@@ -28,7 +28,11 @@ def test_every_download_reads_back_exactly(read, x):
     assert list(answer) == [field.name for field in dataclasses.fields(Result)]
     assert (answer["x"], answer["status"], answer["residual_norm"]) == (x.tolist(), "optimal", 0.1)
     np.testing.assert_array_equal(np.load(io.BytesIO(npy_bytes(x))), x)
-    np.testing.assert_array_equal(read(csv_bytes(x, None, None)).array.reshape(x.shape), x)
+    np.testing.assert_array_equal(read(csv_bytes(x)).array.reshape(x.shape), x)
+
+
+def csv_bytes(x, rows=None, columns=None):
+    return result_bytes(result_with(x, labels=Labels(rows, columns)), "csv")
 
 
 def test_labels_survive_a_round_trip(read):

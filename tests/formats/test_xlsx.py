@@ -9,7 +9,7 @@ import pytest
 import xlwt
 
 from solver import ProblemError
-from tests.formats.files import ods, xls, xlsx, zipped
+from tests.support.files import ods, xls, xlsx, zipped
 
 ROWS = [[1.234, 2], [3, 4.5], [5, -6]]
 NAMED = [[None, "a", "b"], ["x", 1.234, 2], ["y", 3, 4.5], ["z", 5, -6]]

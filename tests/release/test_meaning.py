@@ -165,6 +165,7 @@ def test_the_diagnostics_of_a_factorisation(factorize):
     assert result["starts"]["relative_residual"] == pytest.approx([0, 0], abs=1e-6)
     ranks = factorize({"X": np.outer(range(1, 9), range(1, 9)).tolist(), "rank": [1, 2]})["ranks"]
     assert (ranks["rank"], ranks["held_out_error"][0]) == ([1, 2], pytest.approx(0, abs=1e-3))
+    assert factorize({"X": np.ones((8, 8)).tolist(), "rank": [1]})["ranks"]["rank"] == [1]
 
 
 def test_prepare_and_nnls_solve_the_same_problem():

@@ -84,3 +84,9 @@ def test_polars_frames_give_labels_and_may_start_with_names():
     np.testing.assert_allclose(solver.solve(matrix, b).x.ravel(), X)
     result = solver.solve(matrix.drop("index"), pl.Series("s", B.tolist()))
     assert (result.labels.variables, result.labels.targets) == (["p", "q"], ["s"])
+
+
+def test_a_named_index_of_numbers_outranks_a_column_of_text():
+    index = pd.Index([7157, 920, 60, 3558], name="entrez")
+    result = solver.solve(A.reset_index().set_axis(index), B.set_axis(index)[::-1])
+    np.testing.assert_allclose(result.x, X)

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from app.formats.columns import Column, from_columns
+from app.formats.json.lists import MISSING
+from app.formats.json.values import TRIPLET_KEYS
 from app.formats.source import Buffer, Source
 from app.formats.table import Table
 from solver.problem.names import JOINT
 
 _START = re.compile(rb'\s*(\[\s*)?\{\s*"((?:[^"\\]|\\.){0,200})"')
-_TRIPLET_KEYS = (b"shape", b"row", b"col", b"data")
 _TUPLE = re.compile(r"\((.+, .+)\)")
-_MISSING = (None, "NA", "NaN")  # R's jsonlite writes them as text
 _BYTES_PER_BYTE = 8  # of the text, as Python's objects
 
 
@@ -22,7 +22,10 @@ def is_frame(text: Buffer) -> bool:
     start = _START.match(text)
     if start is None:
         return False
-    is_sparse = start[2] in _TRIPLET_KEYS and (text.find(b'"row"') >= 0 or text.find(b'"col"') >= 0)
+    is_sparse = (
+        start[2].decode("latin-1") in TRIPLET_KEYS
+        and max(map(text.find, (b'"row"', b'"col"'))) >= 0
+    )
     return bool(start[1]) or not is_sparse
 
 
@@ -96,11 +99,11 @@ def _typed(heading: str, values: list[Any], source: Source) -> Column:
     kinds = set(map(type, values))
     if kinds & {list, dict}:
         raise source.error(f"has lists or objects under {heading!r:.40}; give plain columns.")
-    words = [value for value in values if isinstance(value, str) and value not in _MISSING]
+    words = [value for value in values if isinstance(value, str) and value not in MISSING]
     if words and kinds & {int, float}:
         raise source.error(
             f"has the text {words[0]!r:.40} among the numbers under {heading!r:.40}."
         )
     if words:
         return Column(heading, [*map(_name, values)])
-    return Column(heading, np.array([None if x in _MISSING else x for x in values], np.float64))
+    return Column(heading, np.array([None if x in MISSING else x for x in values], np.float64))

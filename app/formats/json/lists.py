@@ -22,7 +22,7 @@ from solver.problem.fields import MOST_AXES
 
 PIECE_BYTES = 1 << 17
 _INFINITIES = {"inf", "+inf", "-inf", "infinity", "+infinity", "-infinity"}  # R writes "Inf"
-_MISSING = (None, "NA", "NaN")
+MISSING = (None, "NA", "NaN")  # R's jsonlite writes them as text
 
 
 def read_list(cursor: Cursor, source: Source) -> Table:
@@ -225,7 +225,7 @@ class _ListReader:
                 self.field,
             )
         value = self.cursor.scalar(f"a number for {where}")
-        if not source.may_miss or not (value in _MISSING or value != value):
+        if not source.may_miss or not (value in MISSING or value != value):
             return as_number(value, source, index)
         if len(self.gaps) < MOST_GAPS:
             column = at % self.sizes[-1] if self.sizes else 0

@@ -13,7 +13,7 @@ from app.formats.table import Table
 from solver.errors import ProblemError
 from solver.problem.arrays import Matrix
 
-_TRIPLET_KEYS = ("shape", "row", "col", "data")
+TRIPLET_KEYS = ("shape", "row", "col", "data")
 _MOST_LISTED = 10_000
 MOST_BLOCKS = 10_000
 _OBJECT_FORMS = (
@@ -36,7 +36,7 @@ Reference: TypeAlias = StoredId | StackedIds
 
 
 def read_option(cursor: Cursor, name: str, *, may_be_list: bool = False) -> object:
-    """A scalar. R's jsonlite wraps one in a list and writes NULL as {}; MATLAB writes []."""
+    """R's jsonlite wraps a scalar in a list and writes NULL as {}; MATLAB writes []."""
     if cursor.take(b"{"):
         if cursor.take(b"}"):
             return None
@@ -49,7 +49,7 @@ def read_option(cursor: Cursor, name: str, *, may_be_list: bool = False) -> obje
         while may_be_list and len(values) < _MOST_LISTED and cursor.take(b","):
             values.append(cursor.scalar())
         if cursor.take(b"]"):
-            return values if len(values) > 1 else values[0]
+            return values if may_be_list else values[0]
     wanted = "one value, or a short list of them" if may_be_list else "one value"
     raise ProblemError(f"{name} is a list or an object; give {wanted}.", name)
 
@@ -94,7 +94,7 @@ def _read_object(cursor: Cursor, source: Source) -> Table | Reference | None:
             parts[key] = read_option(cursor, part.field)
         elif key == "stack":
             parts[key] = _read_stack(cursor, source)
-        elif key not in _TRIPLET_KEYS:
+        elif key not in TRIPLET_KEYS:
             raise source.error(f"has the unknown key {key!r:.60}; {_OBJECT_FORMS}")
         elif cursor.peek() == b"[":
             parts[key] = read_list(cursor, part).array
@@ -110,6 +110,6 @@ def _read_object(cursor: Cursor, source: Source) -> Table | Reference | None:
         if len(parts) > 1 or not isinstance(parts["id"], str):
             raise source.error(f"must have an id in quotes and nothing beside it; {_OBJECT_FORMS}")
         return StoredId(parts["id"])
-    if missing := [key for key in _TRIPLET_KEYS if key not in parts]:
+    if missing := [key for key in TRIPLET_KEYS if key not in parts]:
         raise source.error(f"lacks {missing[0]!r}; {_OBJECT_FORMS}")
-    return Table(from_triplets(source, *(parts[key] for key in _TRIPLET_KEYS)))
+    return Table(from_triplets(source, *(parts[key] for key in TRIPLET_KEYS)))

@@ -1,6 +1,7 @@
 """The rows below the header: each becomes numbers, is plainly no data, or is an error."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -19,6 +20,9 @@ from solver.result import Floats
 
 _FLUSH_VALUES = 1 << 15
 _MOST_BLANK_ROWS = 100_000
+_MOST_TITLE_ROWS = 50  # text further down is a fault in the table, not the start of another
+_TOTAL_ROUNDING = 1e-3  # relative
+_CLOSING = re.compile(r": |^!")  # "Source: the lab", or "!series_matrix_table_end"
 _TOTAL_NAMES = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 
 
@@ -124,7 +128,7 @@ class Body:
         if len(names) > 2 and names[-1].lower().strip(f":{SEAM}") in _TOTAL_NAMES:
             with np.errstate(all="ignore"):
                 sums = array[:-1].sum(axis=0, dtype=np.float64)
-                is_total = np.allclose(sums, array[-1], rtol=1e-3, atol=0)
+                is_total = np.allclose(sums, array[-1], rtol=_TOTAL_ROUNDING, atol=0)
             role = "left out, as it is the sum of the others" if is_total else "read as data"
             self._note("total", f"The last row of {{}}, {names[-1].strip(SEAM)!r}, was {role}.")
             array, names = (array[:-1], names[:-1]) if is_total else (array, names)
@@ -175,11 +179,12 @@ class Body:
             return True
         starts_with_text = kinds[:1] in (TEXT, "")
         is_apart = self._gap is not None or self._footer is not None
-        if NUMBER in kinds:  # only in a sentence that spaces cut into cells, or set well apart
-            is_note = starts_with_text and is_apart and kinds.count(TEXT) > 2
+        if NUMBER in kinds:  # a sentence that spaces cut into cells, or a word where no names are
+            is_worded = kinds.count(TEXT) > 2 or (not layout.named and row.cells[0][:1].isalpha())
+            is_note = starts_with_text and is_apart and is_worded
         elif layout.named or layout.width == 1:
             is_note = starts_with_text and is_apart and (len(kinds) <= 1 or TEXT in kinds[1:])
-            is_note |= layout.named and kinds == TEXT and ": " in row.cells[0]
+            is_note |= layout.named and kinds == TEXT and _CLOSING.search(row.cells[0]) is not None
         else:
             is_note = starts_with_text and (is_apart or len(kinds) != layout.width)
         if is_note and self._footer is None:
@@ -242,7 +247,7 @@ class Body:
         elif kind == TEXT and column == 0 and layout.columns > 1 and not layout.name_is_last:
             count = layout.names + 1 if layout.named else "yes"
             mend += f" (if this column holds names, set row_names={field}:{count})"
-        elif kind == TEXT and self._rows < 50 and TEXT * 2 in row.kinds:
+        elif kind == TEXT and self._rows < _MOST_TITLE_ROWS and TEXT * 2 in row.kinds:
             mend += f" (if the table starts here, set skip_rows={field}:{row.line - 1})"
         what = "empty" if kind == BLANK else f"{cell!r:.40}"
         return ProblemError(

@@ -32,6 +32,7 @@ _DRESSED = re.compile(
     r"(?: ?(?P<percent>%)| ?[$€£¥])?(?P<end>[-)])?"
 )
 _MAX_DRESSED_CHARS = 100
+_ENOUGH_VOTES = 50
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ def evident_mark(cells: Iterable[str]) -> str | None:
             marks = [mark for mark in ".," if number(cell, mark) is not None]
             if len(marks) == 1:
                 votes[marks[0]] += 1
-                if votes[marks[0]] > 50:
+                if votes[marks[0]] > _ENOUGH_VOTES:
                     break
     return votes.most_common(1)[0][0] if votes else None
 

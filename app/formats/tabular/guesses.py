@@ -5,12 +5,17 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from app.formats.leading import MOSTLY
+from app.formats.leading import EVEN, MOSTLY
 from app.formats.tabular.cells import BLANK, NUMBER, Row, either_number, is_whole, plain_number
 
+# Release 1.0 took these as the heading of row names, and files that rely on it must read alike.
+# The list does not grow: every other heading is judged by the structure around it.
+_INDEX_WORDS = ("#", "index", "id", "row", "rowname", "row.names", "rownames", "no.")
+_NAME_WORDS = frozenset((*_INDEX_WORDS, "name", "gene", "sample", "label", "symbol"))
 _MEASUREMENT = re.compile(r"[<>≤≥~] ?[-\d.,]+|\(?[-+.,\deE]+( ?(±|\+/?-).*|[-+][.\deE]+[ij]\)?)")
 _WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?[a-zµ°]\S{0,4}")
 _DATE = re.compile(r"\d+[-/.:]\d+[-/.:]\d")
+_LONGEST_VALUE = 100  # characters
 _TOO_MANY_FOR_CHANCE = 6  # so many random numbers are in order once in 360 times
 
 
@@ -31,6 +36,10 @@ def could_be_names(cells: Sequence[str]) -> bool:
     return are_identifiers(cells) or is_monotonic(cells)
 
 
+def heads_names(heading: str) -> bool:
+    return heading.lower() in _NAME_WORDS
+
+
 def stands_above(corner: str, names: Sequence[str]) -> bool:
     """Is `corner` unlike the names below it, as `gene` is unlike `cg12` and `TP53`?"""
     if not corner[:1].isalpha() or len(names) < 2:
@@ -41,12 +50,12 @@ def stands_above(corner: str, names: Sequence[str]) -> bool:
 
 def are_measurements(cells: Sequence[str]) -> bool:
     """Text that is meant as a value: <0.1, 1.5±0.2 or 1+2i."""
-    return bool(cells) and all(_MEASUREMENT.fullmatch(cell[:100]) for cell in cells)
+    return bool(cells) and all(_MEASUREMENT.fullmatch(cell[:_LONGEST_VALUE]) for cell in cells)
 
 
 def have_units(cells: Sequence[str]) -> bool:
     """Text such as 12kg."""
-    return all(_WITH_UNIT.fullmatch(cell[:100]) for cell in cells)
+    return all(_WITH_UNIT.fullmatch(cell[:_LONGEST_VALUE]) for cell in cells)
 
 
 def heads_an_axis(first: Row, below: Sequence[Row]) -> bool:
@@ -83,6 +92,8 @@ def numeric_header(first: Row, below: Sequence[Row], named: bool) -> bool | None
         return True
     if len(set(names)) < len(names):
         return None
+    if named and heads_names(first.cells[0]) and first.cells[0] != below[0].cells[0]:
+        return True
     # Software writes a column all with fractions or all without; a header breaks the pattern.
     spellings = [set(map(is_whole, column)) for column in zip(*body, strict=True)]
     has_fractions = {False} in spellings
@@ -134,7 +145,7 @@ def _is_plain(cell: str) -> bool:
 
 def _is_even(cells: Sequence[str]) -> bool:
     steps = _steps(cells)
-    return all(math.isclose(step, steps[0], rel_tol=0.02) for step in steps)
+    return all(math.isclose(step, steps[0], rel_tol=EVEN) for step in steps)
 
 
 def _steps(cells: Sequence[str]) -> list[float]:

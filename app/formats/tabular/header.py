@@ -107,9 +107,11 @@ def _best_header(rows: list[Row]) -> Row:
     if len(rows) < 2 or rows[-2].line + 1 < rows[-1].line or len(rows[-2].kinds) < 2:
         return rows[-1]
 
-    def merit(row: Row) -> tuple[int, int]:
-        names = {cell for cell in row.cells if cell and cell[0] not in "([-"}
-        return len(names), row.kinds.count(TEXT)
+    def names_in(cells: list[str]) -> int:
+        return len({cell for cell in cells if cell and cell[0] not in "([-"})
+
+    def merit(row: Row) -> tuple[int, int, int]:
+        return names_in(row.cells), names_in(row.cells[1:]), row.kinds.count(TEXT)
 
     return max(rows[-1], rows[-2], key=merit)
 

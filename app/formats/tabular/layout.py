@@ -7,15 +7,16 @@ A row with numbers is only ever passed over with a warning.
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from app.formats.leading import BEYOND_CHANCE
 from app.formats.source import Source
-from app.formats.tabular import guesses, levels
-from app.formats.tabular.cells import BLANK, NUMBER, TEXT, Row, heading_of
+from app.formats.table import last_column_names, notes_skipped
+from app.formats.tabular import fringes, guesses, levels
+from app.formats.tabular.cells import BLANK, NUMBER, TEXT, Row, heading_of, kind
 from app.formats.tabular.grid import Grid, shown
 from app.formats.tabular.header import commented_header, find_header, is_units
 
 SAMPLE_ROWS = 200
 SAMPLE_CELLS = 20_000
+FEWEST_SAMPLE_ROWS = 12  # however wide they are
 
 
 @dataclass
@@ -25,6 +26,7 @@ class Layout:
     width: int  # cells of a row, with its names as one
     names: int  # cells of a row that name it
     name_is_last: bool = False
+    notes: int = 0  # columns of text to the right, which are passed over
     text_names: bool = False
     hash_names: bool = False  # rows that start like comments are data
     header: list[str] | None = None  # of the columns of numbers
@@ -46,26 +48,38 @@ class Layout:
     def cells(self) -> int:
         return self.names + self.columns
 
-    def name_of(self, cells: Sequence[str]) -> str:
-        return levels.name_of(cells)
-
     def arranged(self, cells: list[str]) -> list[str]:
-        """A row of the file without its margin, and with its names as the first cell."""
+        """A row of the file without its margin and notes, and with its names as the first cell."""
         given = cells[self.margin :]
+        if self.notes and NUMBER not in map(kind, given[self.cells : self.cells + self.notes]):
+            given = given[: self.cells]
         if self.name_is_last:
             return name_first(given, self.width)
         if self.names > 1 and any(given[1:]):
-            return [self.name_of(given[: self.names]), *given[self.names :]]
+            return [levels.name_of(given[: self.names]), *given[self.names :]]
         return given if self.names < 2 else given[:1]
 
 
 def find_layout(sample: Sequence[Row], source: Source) -> Layout:
     """`sample` holds the first rows of the file, with their cells stripped of spaces."""
     rows = [row for row in sample if row.kinds or row.quoted]
-    margin, asked = _margin(rows), source.options.row_names
+    layout, end = _layout_of(rows, source), fringes.end_of_preamble(rows)
+    if end is None or layout.first_line > rows[end].line or (layout.named and rows[end].is_comment):
+        return layout
+    layout = _layout_of(rows[end + 1 :], source)
+    layout.warnings.append(
+        f"The lines of {source.field} down to line {rows[end].line} ({shown(rows[end])}) were "
+        "skipped as a preamble."
+    )
+    return replace(layout, blank_above=0)
+
+
+def _layout_of(rows: list[Row], source: Source) -> Layout:
+    margin, asked = fringes.margin(rows), source.options.row_names
     if margin:
         rows = [replace(row, cells=row.cells[margin:]) for row in rows if row.kinds[margin:]]
-    name_is_last = asked != 0 and _names_come_last(rows)
+    name_is_last = asked != 0 and fringes.names_come_last(rows)
+    rows, notes = fringes.without_notes(rows) if asked != 0 else (rows, [])
     count = asked if isinstance(asked, int) else levels.count_names(rows)
     if name_is_last:
         width, count = len(rows[-1].kinds), 1
@@ -78,35 +92,15 @@ def find_layout(sample: Sequence[Row], source: Source) -> Layout:
         rows = levels.fold_headers(rows)
     layout = _lay_out(Grid(rows, source))
     if name_is_last:
-        layout.warnings.append(
-            f"The last column of {source.field} is text, so it was read as the names of the rows."
-        )
+        layout.warnings.append(last_column_names(source.field))
+    if notes:
+        layout.warnings.append(notes_skipped(source.field, notes))
     names = max(count, 1) if layout.named else 0
-    return replace(layout, margin=margin, names=names, name_is_last=name_is_last)
+    return replace(layout, margin=margin, names=names, name_is_last=name_is_last, notes=len(notes))
 
 
 def name_first(cells: list[str], width: int) -> list[str]:
     return [cells[width - 1], *cells[: width - 1], *cells[width:]] if len(cells) >= width else cells
-
-
-def _margin(rows: Sequence[Row]) -> int:
-    """Columns to the left that hold nothing but, perhaps, a title."""
-    filled = [
-        row.kinds
-        for row in rows
-        if not row.is_comment
-        and (NUMBER in row.kinds or len(row.kinds) - row.kinds.count(BLANK) > 1)
-    ]
-    return min((len(kinds) - len(kinds.lstrip(BLANK)) for kinds in filled), default=0)
-
-
-def _names_come_last(rows: Sequence[Row]) -> bool:
-    data = [row for row in rows if NUMBER in row.kinds and not row.is_comment]
-    if len(data) < 2 or any(row.kinds.lstrip(NUMBER) != TEXT for row in data):
-        return False
-    names = {row.cells[len(row.kinds) - 1] for row in data}
-    # Text that repeats is a category, and text such as 12kg is a value: neither is a name.
-    return len(names) == len(data) and all(name[0].isalpha() for name in names)
 
 
 def _lay_out(grid: Grid) -> Layout:
@@ -203,7 +197,7 @@ def _settle_row_names(
         is_labels = guesses.could_be_names(index) or any(row.kinds[0] == TEXT for row in data)
         if not (is_quoted or (is_labels and not short)):
             return ", as it has no heading"
-    elif is_quoted and len(index) >= BEYOND_CHANCE and guesses.counts_up(index):
-        grid.named = True  # the key of an exported database table, which quotes every cell
-        return ", as it counts them"
+    elif names is not None and guesses.heads_names(names[0]) and guesses.are_identifiers(index):
+        grid.named = True
+        return ", by its heading"
     return None

@@ -23,16 +23,29 @@ def count_names(rows: Sequence[Row]) -> int:
     full = [row for row in rows if len(row.kinds) == width and NUMBER in row.kinds]
     columns = ["".join(kinds) for kinds in zip(*(row.kinds for row in full), strict=True)]
     texts = [at for at, kinds in enumerate(columns) if 2 * kinds.count(TEXT) > len(kinds)]
+    if texts and texts[-1] + 1 < width and _is_annotation(full, texts[-1] + 1):
+        texts.append(texts[-1] + 1)
     if len(full) < 2 or not texts or texts[-1] in (0, width - 1):
         return 1
     for at in range(texts[-1] + 1):
         kind = TEXT if at in texts else NUMBER
         cells = [row.cells[at] for row in full if row.kinds[at] == kind]
-        if kind == TEXT and at and (guesses.are_measurements(cells) or guesses.have_units(cells)):
+        if (
+            kind == TEXT
+            and at
+            and cells
+            and (guesses.are_measurements(cells) or guesses.have_units(cells))
+        ):
             return 1
         if kind == NUMBER and not (all(map(str.isdigit, cells)) or guesses.is_monotonic(cells)):
             return 1
     return texts[-1] + 1
+
+
+def _is_annotation(rows: Sequence[Row], at: int) -> bool:
+    """Words in a few rows and no number in any, or a .gct file's `na` in each."""
+    kinds = {row.kinds[at] for row in rows}
+    return NUMBER not in kinds and (TEXT in kinds or all(row.cells[at] == "na" for row in rows))
 
 
 def name_of(cells: Sequence[str]) -> str:

@@ -14,12 +14,13 @@ from app.formats.source import Source
 from app.formats.table import Table
 from app.formats.tabular.body import Body, read_body
 from app.formats.tabular.cells import Row
-from app.formats.tabular.layout import SAMPLE_CELLS, SAMPLE_ROWS, find_layout
+from app.formats.tabular.layout import FEWEST_SAMPLE_ROWS, SAMPLE_CELLS, SAMPLE_ROWS, find_layout
 from app.formats.text.plain import read_plain
 from app.formats.text.split import declared_delimiter, find_delimiter, rejoin_header, split_rows
 
 _BLOCK_CHARS = 1 << 17
 _MAX_LINE_CHARS = 1 << 26  # a line is held whole, and as cells it takes many times its size
+_SAMPLE_CHARS = 8 * SAMPLE_CELLS  # at about eight characters a cell
 _MAX_SAMPLE_LINES = 100_000
 _MAX_SAMPLE_CHARS = 1 << 20  # of lines that may all be comments
 _FORMATS = {"\t": "tsv", " ": "text"}
@@ -100,7 +101,7 @@ def _sample_lines(stream: TextIO, source: Source) -> Iterator[str]:
     rows = chars = 0
     for count in range(_MAX_SAMPLE_LINES):
         line = _read_line(stream, source)
-        is_enough = rows >= SAMPLE_ROWS or (rows >= 12 and chars > 8 * SAMPLE_CELLS)
+        is_enough = rows >= SAMPLE_ROWS or (rows >= FEWEST_SAMPLE_ROWS and chars > _SAMPLE_CHARS)
         is_enough |= count >= SAMPLE_ROWS and chars > _MAX_SAMPLE_CHARS
         if not line or is_enough or (rows >= 3 and chars > _MAX_LINE_CHARS):
             return

@@ -6,6 +6,7 @@ import numpy as np
 
 from app.formats.json.numbers import flat_numbers, punctuation
 from app.formats.tabular.layout import Layout
+from app.formats.tabular.levels import name_of
 from solver.result import Floats
 
 _GAP = re.compile(rb"(?<![^,\n])(?:NA|NaN|nan|)(?![^,\n])")
@@ -16,7 +17,7 @@ def read_plain(
     text: str, delimiter: str, mark: str, layout: Layout, *, with_gaps: bool
 ) -> tuple[Floats, list[str]] | None:
     """The block's numbers and row names, or None to have it read cell by cell."""
-    if layout.name_is_last:
+    if layout.name_is_last or layout.notes:
         return None
     text = text.removesuffix("\n")
     if layout.named and "\n\n" in text:  # between rows without names, their places are noted
@@ -35,7 +36,7 @@ def read_plain(
         names, text = parted
         parts.append(names)
     if layout.names > 1:
-        names = [*map(layout.name_of, zip(*parts, strict=True))]
+        names = [*map(name_of, zip(*parts, strict=True))]
     rows = text.count("\n") + 1
     size = rows * layout.columns
     if '"' in text and text.count('"') == 2 * size:

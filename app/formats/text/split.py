@@ -18,6 +18,7 @@ _ONE_DECIMAL_COMMA = re.compile(r"[+-]?(\d+|\d{1,3}([.\s]\d{3})+)(,\d+)?([eE][+-
 _HASH_NAME = re.compile(r"#\w+[,;|\t ]+[-+.\d]")
 _SEVERAL_NAMES = re.compile("[ntb]+tn[nmb]*")  # the kinds of cells, as in C>A,ACA,1,0
 _MAX_HEADER_LINES = 2
+_SAMPLED_LINES = 20  # the last of the sample, which are below any preamble
 _MAX_SAMPLED_CHARS = 2000
 _MAX_BREAKS_IN_CELL = 4
 
@@ -69,7 +70,7 @@ def find_delimiter(lines: Sequence[str], source: Source) -> tuple[str, list[str]
     plain = [line for line in filled if not Row(0, [line.lstrip()[:9]]).is_comment]
     hashed = [line for line in filled if _HASH_NAME.match(line)]
     filled = hashed if len(plain) < min(len(hashed), _MAX_HEADER_LINES) else plain or filled
-    tail = [line[:_MAX_SAMPLED_CHARS] for line in filled[-20:]]
+    tail = [line[:_MAX_SAMPLED_CHARS] for line in filled[-_SAMPLED_LINES:]]
     merits = {
         mark: _merit(tail, mark, all(mark in line for line in filled))
         for mark in _CANDIDATES

@@ -12,7 +12,14 @@ from app.formats.source import Source
 from app.formats.table import Table
 from app.formats.tabular.body import Body, read_body
 from app.formats.tabular.cells import Row
-from app.formats.tabular.layout import SAMPLE_CELLS, SAMPLE_ROWS, Layout, find_layout
+from app.formats.tabular.layout import (
+    FEWEST_SAMPLE_ROWS,
+    SAMPLE_CELLS,
+    SAMPLE_ROWS,
+    Layout,
+    find_layout,
+)
+from app.formats.tabular.levels import name_of
 from app.formats.workbook.survey import Survey
 
 if TYPE_CHECKING:
@@ -32,12 +39,14 @@ class Sheet:
         self.sample: list[Row] = []
         self._stored_as_text: list[Row] = []
         for line, values in self._rows(source.options.skip_rows + 1):
-            if row := Row(line, [*map(_as_text, values)]) if any(v != "" for v in values) else None:
-                self.sample.append(row)
+            if any(value != "" for value in values):
+                self.sample.append(Row(line, [*map(_as_text, values)]))
                 texts = [value.strip() if isinstance(value, str) else "" for value in values]
                 self._stored_as_text.append(Row(line, texts))
             size = len(self.sample)
-            if size >= SAMPLE_ROWS or (size >= 12 and size * len(values) > SAMPLE_CELLS):
+            if size >= SAMPLE_ROWS or (
+                size >= FEWEST_SAMPLE_ROWS and size * len(values) > SAMPLE_CELLS
+            ):
                 break
 
     def table(self) -> Table:
@@ -53,7 +62,7 @@ class Sheet:
             numbers, beside = values[start:stop], [*values[: layout.margin], *values[stop:]]
             is_plain = len(numbers) == layout.columns and {*map(type, numbers)} <= {float, int}
             if is_plain and not layout.name_is_last and all(value == "" for value in beside):
-                names = [layout.name_of([*map(_as_text, values[layout.margin : start])])]
+                names = [name_of([*map(_as_text, values[layout.margin : start])])]
                 body.add_block(
                     np.array(numbers, np.float64), names[: layout.named], 8 * len(numbers)
                 )

@@ -11,8 +11,10 @@ KIND = "an .xls file"
 _SIGNATURE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _END, _SHEET, _DIMENSIONS, _PASSWORD = 0x0A, 0x85, 0x200, 0x2F
 _FORMULA, _BOOLEAN_OR_ERROR, _MANY_NUMBERS = 0x06, 0x205, 0xBD
-_CELLS = {_FORMULA, _BOOLEAN_OR_ERROR, _MANY_NUMBERS, 0x203, 0x204, 0x27E, 0xD6, 0xFD}
+_NUMBERS, _TEXTS = (0x203, 0x27E), (0x204, 0xD6, 0xFD)
+_CELLS = {_FORMULA, _BOOLEAN_OR_ERROR, _MANY_NUMBERS, *_NUMBERS, *_TEXTS}
 _ERROR_RESULT, _EMPTY_RESULT = 2, 3
+_NO_NUMBER = b"\xff\xff"  # ends a result that is none; its first byte then gives its kind
 _COMPUTE_ON_LOAD = 2
 
 
@@ -73,9 +75,7 @@ def _survey(stream: bytes, start: int) -> Survey:
 
 def _add_formula(survey: Survey, place: tuple[int, int], body: bytes) -> None:
     value, flags = struct.unpack_from("<dH", body, 6)
-    other = (
-        body[6] if body[12:14] == b"\xff\xff" else None
-    )  # the kind of a result that is no number
+    other = body[6] if body[12:14] == _NO_NUMBER else None
     if flags & _COMPUTE_ON_LOAD:
         survey.computes = False
     if other == _ERROR_RESULT:

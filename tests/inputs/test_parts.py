@@ -5,10 +5,10 @@ import pytest
 import scipy.sparse
 
 from app.formats import Table
-from app.inputs import from_parts
+from app.inputs import from_json, from_parts
 from solver import ProblemError
 from solver.kinds import FACTORIZE
-from tests.formats.files import mat, mat73, mtx, npy, npz, xlsx
+from tests.support.files import mat, mat73, mtx, npy, npz, xlsx
 
 M, V = np.array([[1.5, 2], [3, 4.5], [5, 7]]), np.array([7.5, 8, 9])
 A = ",p,q\nx,1.5,2\ny,3,4.5\nz,5,7\n"
@@ -228,3 +228,5 @@ def test_one_value_in_brackets_is_a_list(context, text, rank):
     texts = {"rank": text, "free_axes": "[]"}
     options = from_parts({"X": npy(M)}, texts, kind=FACTORIZE, **context).problem.options
     assert (options.rank, options.free_axes) == (rank, None)
+    body = f'{{"X": {M.tolist()}, "rank": {text}}}'.encode()
+    assert from_json(body, kind=FACTORIZE, **context).problem.options.rank == rank

@@ -1,6 +1,5 @@
 """Two tables as pandas, R and instruments write them, read as their owners mean them."""
 
-import csv
 import json
 import re
 
@@ -10,27 +9,24 @@ import polars as pl
 import pytest
 
 from app.formats import Table
-from app.inputs import Submission, preview
+from app.inputs import Submission
 from solver import ProblemError
 from solver.kinds import FACTORIZE, SOLVE
-from tests.formats.files import mat, npy, ods, written, xls, xlsx
+from tests.support.files import mat, npy, ods, written, xls, xlsx
+from tests.support.tables import (
+    A_CSV,
+    AXIS,
+    B_CSV,
+    GENES,
+    M,
+    Y,
+    assert_paired,
+    frames,
+    mend_in,
+    r_csv,
+)
 
-AXIS = np.array([400.5, 410, 421.5, 430, 444.25, 450])
-M = np.array([[1, 0.25], [0.75, 0.5], [0.25, 0.125], [0.5, 0.75], [0.125, 1.5], [0.375, 1]])
-Y = M @ [[2, 1], [3, 0.5]]
-GENES = ["TP53", "CD4", "ACTB", "IL2", "CD8A", "MYC"]
 SHUFFLE = [3, 0, 5, 1, 4, 2]
-
-
-def frames(axis=AXIS, headings=("wavelength", "wavelength"), samples=("s", "t")):
-    A = pd.DataFrame(M, pd.Index(axis, name=headings[0]), ["p", "q"])
-    return A, pd.DataFrame(Y, pd.Index(axis, name=headings[1]), list(samples))
-
-
-def r_csv(frame):
-    """As write.csv has it: quoted text, and rows counted from 1."""
-    flat = frame.reset_index()
-    return flat.set_axis([str(row + 1) for row in flat.index]).to_csv(quoting=2)
 
 
 def rows_of(frame):
@@ -61,18 +57,6 @@ WRITERS = {
     "json lines": lambda f: f.reset_index().to_json(orient="records", lines=True),
 }
 AXES = {"uneven": AXIS, "even": np.arange(400, 460, 10), "small": AXIS / 4096, "genes": GENES}
-
-
-def assert_paired(submission, A=M, b=Y):
-    arrays = submission.problem.arrays
-    got = np.column_stack([arrays["A"], arrays["b"]])
-    wanted = np.column_stack([A, b])
-    assert got.shape == wanted.shape
-    np.testing.assert_allclose(got[np.lexsort(got.T)], wanted[np.lexsort(wanted.T)], rtol=1e-9)
-
-
-def mend_in(message):
-    return dict([re.search(r"(?:set|as in) (\w+)=([\w:,]*\w)", str(message)).groups()])
 
 
 @pytest.mark.parametrize("writer", WRITERS)
@@ -169,7 +153,6 @@ def test_a_category_is_never_dropped_in_silence(post_parts):
     assert "'kind'" in submission.warnings[0]
 
 
-A_CSV, B_CSV = (frame.to_csv() for frame in frames())
 BARE_B = pd.DataFrame(Y).to_csv(header=False, index=False)
 BARE_A = pd.DataFrame(M).to_csv(header=False, index=False)
 WITH_AXIS = [np.column_stack([AXIS, each]) for each in (M, Y)]
@@ -232,15 +215,6 @@ def test_an_axis_beside_a_bare_array_is_named_with_its_mend(post_parts, b, optio
     x = SOLVE.run(mended.problem, None).x
     np.testing.assert_allclose(x, np.broadcast_to([2, 3], x.shape))
     assert mended.warnings == []
-
-
-@pytest.mark.parametrize("start", [0, 1])
-def test_the_key_of_an_export_that_quotes_every_cell_is_not_fitted(post_parts, start):
-    A = frames(range(start, start + 6), ("id", ""))[0]
-    files = {"A": A.to_csv(quoting=csv.QUOTE_ALL), "b": npy(Y)}
-    submission = post_parts(files)
-    assert_paired(submission)
-    assert post_parts(files, **mend_in(submission.warnings[0])).problem.A.shape == (6, 3)
 
 
 @pytest.mark.parametrize("across", [False, True])
@@ -406,36 +380,3 @@ def test_a_factorisation_has_labels(post_parts, context, rank, meant, axis, know
     assert (given.problem.options.rank, given.problem.options.free_axes) == (meant, [1])
     assert given.problem.arrays["known"].ravel().tolist() == M[:, 0].tolist()
     assert (given.labels.axes[1 - known_axis], given.labels.components) == (list("stuv"), ["p"])
-
-
-def test_a_preview_shows_the_files_even_if_they_cannot_be_paired(context):
-    def shown(b):
-        files = {"A": A_CSV.encode(), "b": b.encode()}
-        return json.loads(json.dumps(preview(files, {}, SOLVE, **context), allow_nan=False))
-
-    good = shown(frames()[1].iloc[1:, :1].T.to_csv())
-    assert (good["matched_rows"], good["error"]) == (5, None)
-    assert (good["files"]["A"]["names"][0], good["files"]["A"]["rows"][0]) == (["400.5"], [1, 0.25])
-    assert good["files"]["b"]["transposed"]
-    bad = shown(frames(AXIS + 4)[1].to_csv())
-    assert "resample=yes" in bad["error"]
-    assert (bad["files"]["b"]["row_names"], bad["roles_certain"]) == (["wavelength"], False)
-
-
-@pytest.mark.parametrize(
-    ("A", "b", "is_certain"),
-    [
-        (np.eye(6, 4), np.arange(6.0), True),
-        (np.eye(6, 4), np.arange(6.0)[:, None], True),
-        (np.outer(M[:, 0], [1, 2, 3]) + np.eye(6, 3) / 9, M[:, :1], False),
-        (np.eye(6, 40), M[:, :1], False),
-        (M[:, :1], np.outer(M[:, 0], [1, 2, 3]), False),
-        (M[:, :1], np.ones((6, 2, 2)), True),
-        (np.ones((6, 2, 2)), M[:, :1], False),
-    ],
-)
-def test_a_preview_is_not_sure_of_a_column_that_may_be_the_only_component(
-    context, A, b, is_certain
-):
-    shown = preview({"A": npy(A), "b": npy(b)}, {}, SOLVE, **context)
-    assert shown["roles_certain"] is is_certain
