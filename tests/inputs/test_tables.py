@@ -134,9 +134,11 @@ def test_an_axis_in_the_last_column_is_not_fitted(post_parts, sides):
     assert as_data[sides[0]].shape == (6, 3)
 
 
-def test_a_row_of_dashes_above_an_axis_is_units(post_parts):
-    A, b = (frame.to_csv() for frame in frames())
-    assert_paired(post_parts({"A": A.replace("\n", "\n-,-,-\n", 1), "b": b}))
+@pytest.mark.parametrize(("axis", "heading"), [(AXIS, "nm"), (GENES, "probe"), (SHUFFLE, "id")])
+@pytest.mark.parametrize("units", ["-,-,-", ",-,-"])
+def test_a_row_of_dashes_above_names_is_units(read, axis, heading, units):
+    text = frames(axis, (heading, ""))[0].to_csv().replace("\n", f"\n{units}\n", 1)
+    assert read(text).array[:, -2:].tolist() == M.tolist()
 
 
 def test_counts_under_headings_are_not_shifted_in_silence(post_parts):

@@ -39,8 +39,9 @@ def is_units(row: Row, header: Row | None, data: list[Row]) -> bool:
     pairs = list(zip(row.cells, row.kinds, data[0].kinds, strict=False))
     has_word = any(own == TEXT and below == NUMBER for _, own, below in pairs)
     index = [each.cells[0] for each in data if each.kinds[0] == NUMBER]
-    is_on_axis = set(row.kinds) == {MISSING} and len(pairs) > 1 and guesses.is_monotonic(index)
-    return (has_word or is_on_axis) and all(
+    has_names = not index or guesses.is_monotonic(index) or guesses.heads_names(header.cells[0])
+    lacks_name = set(row.kinds.removeprefix(BLANK)) == {MISSING} and len(pairs) > 1 and has_names
+    return (has_word or lacks_name) and all(
         own != MISSING or not cell[-1].isalpha() for cell, own, _ in pairs
     )
 
