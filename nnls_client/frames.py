@@ -1,7 +1,7 @@
 """pandas and Polars frames: matched here as the library matches them, and sent as arrays.
 
-Only the server knows the names in a file or a stored matrix. Beside one, frames keep their labels,
-and the server matches them by the same rule.
+Only the server knows the names in a file or a stored matrix, and only it takes reading options.
+Beside any of these, frames keep their labels, and the server matches them by the same rule.
 """
 
 from collections.abc import Mapping
@@ -31,7 +31,7 @@ class Notes:
 
 def without_frames(kind: Kind, fields: Mapping[str, Any]) -> tuple[dict[str, Any], Notes | None]:
     arrays = {name: fields[name] for name in kind.arrays if fields.get(name) is not None}
-    if not any(map(is_frame, arrays.values())) or any(map(_may_have_names, arrays.values())):
+    if not any(map(is_frame, arrays.values())) or _server_must_match(kind, fields):
         return dict(fields), None
     if kind is FACTORIZE:
         options = {name: fields[name] for name in kind.options.model_fields if name in fields}
@@ -42,7 +42,11 @@ def without_frames(kind: Kind, fields: Mapping[str, Any]) -> tuple[dict[str, Any
     return {**fields, **aligned.arrays}, Notes(aligned.labels, aligned.warnings)
 
 
-def _may_have_names(value: object) -> bool:
-    if isinstance(value, StoredMatrix):
-        return not value._is_bare
-    return is_read_by_server(value)
+def _server_must_match(kind: Kind, fields: Mapping[str, Any]) -> bool:
+    given = {name: value for name, value in fields.items() if value is not None}
+    if given.keys() - kind.arrays.keys() - kind.options.model_fields.keys():
+        return True
+    there = [given[name] for name in given.keys() & kind.arrays if is_read_by_server(given[name])]
+    if kind is FACTORIZE:  # whose matching needs the values
+        return bool(there)
+    return not all(isinstance(value, StoredMatrix) and value._is_bare for value in there)

@@ -140,3 +140,30 @@ def test_a_factorisation_has_the_labels(client, matrix):
     assert result.labels.axes == [list(A.index), NAMES]
     assert result.labels.components == ["iron"]
     np.testing.assert_allclose(result.factors[0][:, 0], A.iron / np.linalg.norm(A.iron))
+
+
+def test_a_frame_beside_a_stored_array_is_factorised(client):
+    iron = A[["iron"]]
+    for X, known in [
+        (client.store_matrix(A.to_numpy()), iron),
+        (A, client.store_matrix(iron.to_numpy())),
+    ]:
+        result = client.factorize(X, 2, known=known)
+        np.testing.assert_allclose(result.factors[0][:, 0], A.iron / np.linalg.norm(A.iron))
+        assert (result.labels.axes[1], result.labels.components) == (
+            (NAMES, None) if X is A else (None, ["iron"])
+        )
+
+
+@pytest.mark.parametrize("rows", [3, 12])
+def test_a_frame_is_turned_before_it_is_matched(client, rows):
+    result = client.solve(A[:rows].T, B[:rows][::-1], transpose="A:yes")
+    np.testing.assert_allclose(result.x, TRUTH)
+    assert (result.labels.variables, result.warnings) == (NAMES, [])
+    assert client.factorize(A[:rows].T, 1, transpose="yes").labels.axes[1] == NAMES
+
+
+def test_a_frame_is_resampled(client):
+    ramps = pd.DataFrame({"up": [0.0, 2, 4], "down": [4.0, 2, 0]}, [400.0, 420, 440])
+    b = pd.Series([11.0, 10, 9], [410.0, 420, 430])
+    np.testing.assert_allclose(client.solve(ramps, b, resample="yes").x, [2, 3])
