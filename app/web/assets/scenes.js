@@ -1,6 +1,7 @@
 // An ENVI scene is a header and a data file. The server takes the two as one zip archive.
 
 const HEADER = /\.hdr$/i;
+const DATA_ENDING = /\.(img|dat|bsq|bil|bip|raw|bin|sli|rfl)$/i;
 const MOST_BYTES = 2 ** 32 - 2 ** 16; // of an archive without ZIP64
 const [LOCAL, CENTRAL, END] = [0x04034b50, 0x02014b50, 0x06054b50];
 const [VERSION, UTF8_NAMES, STORED, FIRST_DAY] = [20, 0x800, 0, 0x21];
@@ -16,7 +17,7 @@ export async function withScenesZipped(files) {
     const others = rest.filter((file) => file !== header);
     const data =
       others.find(({ name }) => name === stem) ??
-      others.find(({ name }) => name.replace(/\.(img|dat|raw|bin|sli|bsq|bil|bip)$/i, "") === stem);
+      others.find(({ name }) => name.replace(DATA_ENDING, "") === stem);
     if (!data)
       throw new Error(`${header.name} is a scene's header. Give it together with its data file.`);
     if (data.size > MOST_BYTES)

@@ -3,6 +3,7 @@
 import numpy as np
 from playwright.sync_api import expect
 
+from nnls_client.scenes import data_names
 from tests.clients.page.user import (
     SPECTRA,
     WAVELENGTHS,
@@ -115,3 +116,12 @@ def test_a_scene_with_its_header_and_a_library_in_rows(page):
     image.click(position={"x": box["width"] * 7 / 8, "y": box["height"] / 2}, force=True)
     expect(page.locator("#fit .ytitle")).to_have_text("pixel 1, 3")
     np.testing.assert_array_equal(plotted(page, "#fit", "y", "measured"), scene[1, 3])
+
+
+def test_the_page_pairs_a_header_with_every_name_that_the_server_does(page):
+    zipped = """async names => {
+      const { withScenesZipped } = await import("./assets/scenes.js");
+      const zip = name => withScenesZipped([new File([], "scene.hdr"), new File([], name)]);
+      return (await Promise.all(names.map(zip))).flat().map(file => file.name);
+    }"""
+    assert page.evaluate(zipped, data_names("scene.hdr")) == data_names("scene.hdr")
