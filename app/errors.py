@@ -7,6 +7,8 @@ from typing import Any
 from app.formats import TooLargeError
 from solver import ProblemError
 
+MOST_QUOTED = 60  # characters of a caller's text that an error repeats
+
 
 class ServiceError(Exception):
     """`status` is the HTTP status; `detail` gives the cause and the mend."""

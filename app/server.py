@@ -23,7 +23,10 @@ from app.logs import configure_logs, log
 from app.settings import Settings, StartupError
 
 _EXIT_SECONDS = 4 * DRAIN_SECONDS
+_KEEP_ALIVE_SECONDS = 75  # longer than clients and proxies keep a connection
+_BACKLOG = 2048
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_MALLOC_BYTES = {_M_MMAP_THRESHOLD: 4 * 2**20, _M_TRIM_THRESHOLD: 32 * 2**20}
 
 
 def run(settings: Settings, host: str, port: int | None, workers: int, *, serves_api: bool) -> None:
@@ -65,7 +68,7 @@ async def _serve(node: Node, listener: socket.socket) -> None:
         access_log=False,
         proxy_headers=False,
         server_header=False,
-        timeout_keep_alive=75,  # longer than clients and proxies keep a connection
+        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=DRAIN_SECONDS,
     )
     server = _Server(config)
@@ -105,14 +108,14 @@ def _reuse_freed_memory() -> None:
     """By default glibc returns each buffer of an upload to the kernel and faults in the next,
     which takes a third of the time to receive it."""
     if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 4 * 2**20)
-        ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 32 * 2**20)
+        for parameter, size in _MALLOC_BYTES.items():
+            ctypes.CDLL(None).mallopt(parameter, size)
 
 
 def _bind(host: str, port: int) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family, backlog=2048)
+        listener = socket.create_server((host, port), family=family, backlog=_BACKLOG)
     except (OSError, UnicodeError) as error:
         raise StartupError(
             f"Cannot listen on {host}:{port}; see --host and --port: {error}"

@@ -12,6 +12,7 @@ from pydantic import Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 _CGROUP_MEMORY_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_LONGEST_SECONDS = 10**6  # a timer may refuse more
 _BUCKET_NAME = re.compile(r"[\w.:-]+", re.ASCII)
 _SCHEDULER = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:.]+\]):(?P<port>\d+)", re.ASCII)
 
@@ -49,8 +50,8 @@ class Settings(BaseSettings):
     max_memory_bytes: int = Field(default_factory=_machine_memory, gt=0)
     max_queued_jobs: int = Field(default=10_000, gt=0)
     min_free_bytes: int = Field(default=128 * 2**20, ge=0)
-    upload_stall_seconds: float = Field(default=30, gt=0, le=10**6)
-    read_seconds: float = Field(default=15, gt=0, le=10**6)
+    upload_stall_seconds: float = Field(default=30, gt=0, le=_LONGEST_SECONDS)
+    read_seconds: float = Field(default=15, gt=0, le=_LONGEST_SECONDS)
     job_retention_seconds: float = Field(default=7 * 24 * 3600, gt=0)
 
     @field_validator("data_dir")

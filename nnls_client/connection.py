@@ -1,10 +1,9 @@
 """Send a request, and send it again while that is both safe and useful."""
 
-import itertools
 import math
 import random
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from typing import Any, TypeVar
@@ -21,7 +20,8 @@ _NOT_ACTED_ON = (408, 429, 503)
 _PERHAPS_ACTED_ON = (502, 504)  # a proxy lost the answer
 _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout)
 _CONNECT_SECONDS = 10
-_LONGEST_PAUSE_SECONDS = 5
+_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.1, 5
+_UNANSWERED_RETRIES = 2  # for an address that takes connections, but has never answered
 
 
 class Connection:
@@ -76,9 +76,8 @@ class Connection:
 
     def _send(self, request: httpx.Request, repeatable: bool, deadline: float) -> httpx.Response:
         in_doubt = False  # has an earlier attempt perhaps been acted on?
-        for attempt in itertools.count():
+        for attempt, pause in enumerate(_pauses()):
             failure: Exception
-            pause = min(0.1 * 2 ** min(attempt, 10), _LONGEST_PAUSE_SECONDS) * random.uniform(1, 2)
             try:
                 response = self._http.send(request)
             except httpx.RequestError as error:
@@ -86,7 +85,7 @@ class Connection:
                 never_sent = isinstance(error, _NEVER_SENT)
                 in_doubt |= not never_sent
                 # An address that has never answered is more likely wrong than restarting.
-                passing = self._has_answered or (not never_sent and attempt < 2)
+                passing = self._has_answered or (not never_sent and attempt < _UNANSWERED_RETRIES)
             else:
                 self._has_answered, status = True, response.status_code
                 if response.is_success:
@@ -108,6 +107,13 @@ class Connection:
         url = self._http.base_url.copy_with(userinfo=b"")
         cause = str(error).rstrip(".") or type(error).__name__
         return ConnectionError(f"No answer from {url} ({cause}). Is `nnls serve` running there?")
+
+
+def _pauses() -> Iterator[float]:
+    least = _FIRST_PAUSE_SECONDS
+    while True:
+        yield random.uniform(least, 2 * least)
+        least = min(2 * least, _LONGEST_PAUSE_SECONDS)
 
 
 def _base_url(text: str) -> httpx.URL:

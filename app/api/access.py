@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from urllib.parse import urlsplit
 
-from app.errors import ServiceError
+from app.errors import MOST_QUOTED, ServiceError
 from app.settings import Settings
 
 Headers = Mapping[bytes, bytes]
@@ -39,7 +39,7 @@ class Access:
         if name and name not in self._hosts and "*" not in self._hosts:
             raise ServiceError(
                 403,
-                f"A server without keys does not answer to the name {name[:80]!r}. "
+                f"A server without keys does not answer to the name {name[:MOST_QUOTED]!r}. "
                 "Add the name to NNLS_ALLOWED_HOSTS, or set NNLS_API_KEYS.",
             )
 

@@ -17,7 +17,7 @@ from app.api.problems import problem_response
 from app.api.stalled_download import DownloadWatch
 from app.errors import ServiceError
 
-MOST_HEAD_BYTES = 2**16
+_MOST_HEAD_BYTES = 2**16
 _LINGER_SECONDS = 30
 
 
@@ -78,9 +78,9 @@ class _Connection(HttpToolsProtocol):
         except httptools.HttpParserError:
             self._refuse(400, "The request is not valid HTTP/1.1.")
         else:
-            if self._in_head and self._head_bytes > MOST_HEAD_BYTES:
+            if self._in_head and self._head_bytes > _MOST_HEAD_BYTES:
                 self._refuse(
-                    431, f"The request's headers pass the limit of {MOST_HEAD_BYTES:,} bytes."
+                    431, f"The request's headers pass the limit of {_MOST_HEAD_BYTES:,} bytes."
                 )
             elif not (self._in_body or self._timer) and (self._in_head or self._is_idle()):
                 self._set_timer(self.stall_seconds, self._on_stall)

@@ -5,15 +5,20 @@ from python_multipart.multipart import MultipartParser, parse_options_header
 
 from app.api.spool import Spool
 from app.children.messages import Upload
-from app.errors import ServiceError
+from app.errors import MOST_QUOTED, ServiceError
 
-MOST_PARTS = 64
+_MOST_PARTS = 64
+_LONGEST_BOUNDARY = 200
 _MOST_HEADER_BYTES = 8192
 _MOST_TEXT_BYTES = 2**20
 
 
 def _malformed(cause: str) -> ServiceError:
     return ServiceError(422, f"The multipart body is malformed: {cause}.")
+
+
+def _bad_part(status: int, name: str, fault: str) -> ServiceError:
+    return ServiceError(status, f"{name[:MOST_QUOTED]} {fault}", name[:MOST_QUOTED])
 
 
 class Form:
@@ -24,7 +29,7 @@ class Form:
         self._name, self._part = "", Spool()
         self._complete = False
         boundary = parse_options_header(content_type)[1].get(b"boundary")
-        if not boundary or len(boundary) > 200:
+        if not boundary or len(boundary) > _LONGEST_BOUNDARY:
             raise _malformed("its Content-Type names no usable boundary")
         self._parser = MultipartParser(
             boundary,
@@ -54,8 +59,8 @@ class Form:
             try:
                 upload.texts[name] = b"".join(part.take()).decode()
             except UnicodeDecodeError:
-                detail = f"{name[:60]} is not UTF-8 text. Send it as a file, with a file name."
-                raise ServiceError(422, detail, name[:60]) from None
+                fault = "is not UTF-8 text. Send it as a file, with a file name."
+                raise _bad_part(422, name, fault) from None
 
     def _add_header_bytes(self, data: bytes, start: int, end: int) -> None:
         self._headers += data[start:end]
@@ -70,20 +75,20 @@ class Form:
             raise _malformed("a part has no name")
         name = options[b"name"].decode(errors="replace")
         if name in self.files or name in self._texts:
-            raise ServiceError(422, f"{name[:60]} is given twice; give it once.", name[:60])
-        if len(self.files) + len(self._texts) >= MOST_PARTS:
-            raise ServiceError(413, f"The form has more parts than the limit of {MOST_PARTS}.")
+            raise _bad_part(422, name, "is given twice; give it once.")
+        if len(self.files) + len(self._texts) >= _MOST_PARTS:
+            raise ServiceError(413, f"The form has more parts than the limit of {_MOST_PARTS}.")
         self._name, self._part = name, Spool()
         (self.files if b"filename" in options else self._texts)[name] = self._part
 
     def _add_data(self, data: bytes, start: int, end: int) -> None:
         self._part.add(memoryview(data)[start:end] if type(data) is bytes else data[start:end])
         if self._part.size > _MOST_TEXT_BYTES and self._name in self._texts:
-            raise ServiceError(
+            raise _bad_part(
                 413,
-                f"{self._name[:60]} is text of more than {_MOST_TEXT_BYTES:,} bytes, the limit "
-                "for a part with no file name. Send it as a file.",
-                self._name[:60],
+                self._name,
+                f"is text of more than {_MOST_TEXT_BYTES:,} bytes, the limit for a part with no "
+                "file name. Send it as a file.",
             )
 
     def _end(self) -> None:

@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect
 from app.api.form import Form
 from app.api.spool import Spool, append_to_files
 from app.children.messages import IN_MEMORY_BYTES, Upload
-from app.errors import ServiceError
+from app.errors import MOST_QUOTED, ServiceError
 from app.jobs.backend import Backend
 from app.jobs.workspace import Workspace
 
@@ -97,8 +97,8 @@ def _check_declarations(request: Request, backend: Backend, *, is_form: bool) ->
     if encoding not in ("", "identity") and (is_form or encoding not in ("gzip", "x-gzip")):
         raise ServiceError(
             415,
-            f"Content-Encoding {encoding[:20]!r} cannot be used here. Gzip a JSON body or a "
-            "single file, or gzip each file in a form.",
+            f"Content-Encoding {encoding[:MOST_QUOTED]!r} cannot be used here. Gzip a JSON body "
+            "or a single file, or gzip each file in a form.",
         )
     length = request.headers.get("content-length", "")
     declared = int(length) if length.isdecimal() else 0

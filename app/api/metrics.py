@@ -43,7 +43,7 @@ class Metrics:
         )
         self._solve_seconds = Histogram(
             "nnls_solve_seconds",
-            "Solve time of this process's /v1/solve calls.",
+            "Solve time of this process's /v1/solve and /v1/factorize calls.",
             ["method", "status"],
             buckets=BUCKETS,
             registry=registry,

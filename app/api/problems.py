@@ -9,7 +9,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
-from app.errors import ServiceError
+from app.errors import MOST_QUOTED, ServiceError
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -31,7 +31,7 @@ def problem_response(
 
 def invalid_parameter(error: Mapping[str, Any]) -> ServiceError:
     """From one of pydantic's errors, without the echo of the input."""
-    name = str(error["loc"][-1])[:60] if error["loc"] else "query"
+    name = str(error["loc"][-1])[:MOST_QUOTED] if error["loc"] else "query"
     if error["type"] == "extra_forbidden":
         return ServiceError(422, f"Unknown query parameter {name!r}.", name)
     return ServiceError(422, f"{name}: {error['msg'].removeprefix('Input ')}.", name)

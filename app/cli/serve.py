@@ -1,16 +1,18 @@
 """`nnls serve` and `nnls worker`."""
 
+import gc
 import os
 
 import click
 
 _DEFAULT_WORKERS = 2  # a lone solve uses every core, so more only helps with many at once
 _MOST_WORKERS = 256
+_PORT = click.IntRange(0, 2**16 - 1)
 
 
 @click.command(context_settings={"show_default": True})
 @click.option("--host", default="127.0.0.1", help="The address to listen on.")
-@click.option("--port", default=8000, type=click.IntRange(0, 65535), help="0 picks a free one.")
+@click.option("--port", default=8000, type=_PORT, help="0 picks a free one.")
 @click.option(
     "--workers",
     default=_DEFAULT_WORKERS,
@@ -35,7 +37,7 @@ def serve(host: str, port: int, workers: int) -> None:
 @click.option("--host", default="127.0.0.1", help="The address for --port.")
 @click.option(
     "--port",
-    type=click.IntRange(0, 65535),
+    type=_PORT,
     help="Answer /healthz, /readyz and /metrics here; 0 picks a free one.",
 )
 def worker(workers: int, host: str, port: int | None) -> None:
@@ -54,8 +56,11 @@ def _run(host: str, port: int | None, workers: int, *, serves_api: bool) -> None
 
     try:
         settings = load_settings()
+        gc.disable()  # imports leave little garbage, and looking for it takes a sixth of their time
         from app.server import run
 
+        gc.freeze()
+        gc.enable()
         run(settings, host, port, workers, serves_api=serves_api)
     except StartupError as error:
         raise click.ClickException(str(error)) from None

@@ -1,1 +1,1 @@
-"""Running solves: child processes, the durable queue, and the records of jobs and matrices."""
+"""The durable queue, its workers, and the records of jobs and matrices."""

@@ -11,7 +11,8 @@ import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions, WorkflowStatus
 
 from app.jobs.tables import records
-from app.jobs.tables.database import Database, jobs
+from app.jobs.tables.database import Database
+from app.jobs.tables.schema import jobs
 
 # These names are stored with each queued job. The version is fixed because DBOS's default,
 # a hash of the source, would strand queued jobs at every upgrade.
@@ -21,7 +22,9 @@ _WORKFLOW = "solve"
 _SMALL, _LARGE = "small", "large"  # two lanes, so that small jobs never wait behind large ones
 
 _SMALL_ENTRIES = 2**18
-_POLL_SECONDS = 0.1
+_POLL_SECONDS = 1.0  # a poll is costly, so `Consumer.wake` is what brings most jobs
+_SLOT_FREED_SECONDS = 0.01
+_CONSUMER_CONNECTIONS = 4
 _DROPPED_AFTER_SECONDS = 5
 _ENDED = ["SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED"]
 _SCHEMA_OF_TABLE = sa.text(
@@ -158,7 +161,7 @@ class Consumer:
             finally:
                 self._delivering.discard(delivery)
             # DBOS frees the slot only after this returns.
-            asyncio.get_running_loop().call_later(0.01, self.wake)
+            asyncio.get_running_loop().call_later(_SLOT_FREED_SECONDS, self.wake)
 
     def start(self) -> None:
         """Blocks. Call it from a thread, so that DBOS runs an event loop of its own."""
@@ -169,7 +172,7 @@ class Consumer:
                 "application_version": _VERSION,
                 "executor_id": self._worker_id,
                 "system_database_url": database.url.render_as_string(hide_password=False),
-                "system_database_engine": database.new_engine(4),
+                "system_database_engine": database.new_engine(_CONSUMER_CONNECTIONS),
                 "dbos_system_schema": _schema_for(database),
                 "serializer": DBOSPortableJSONSerializer(),
                 "run_migrations": False,

@@ -29,6 +29,8 @@ from app.storage.base import MissingKeyError
 from solver.kinds import SOLVE, Kind
 
 _WORKER_PATIENCE_SECONDS = 5
+# A job that another process ends is found by looking, the less often the longer it has taken.
+_FIRST_LOOK_SECONDS, _LOOK_SHARE, _LONGEST_LOOK_SECONDS = 0.02, 0.1, 0.5
 
 
 class Service:
@@ -107,7 +109,8 @@ class Service:
                 stopping = self.node.stopping.is_set() and not patient
                 if job.state.is_final or waited >= seconds or stopping:
                     return job
-                await wait_for(ended, min(0.02 + waited / 10, 0.5, seconds - waited))
+                pause = min(_FIRST_LOOK_SECONDS + _LOOK_SHARE * waited, _LONGEST_LOOK_SECONDS)
+                await wait_for(ended, min(pause, seconds - waited))
 
     async def result(self, owner: str, job: Job, view: View, space: Workspace) -> Rendered:
         output = space.new_name()

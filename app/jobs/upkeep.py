@@ -1,4 +1,4 @@
-"""The chores of every service process: heartbeat, recovering lost work, and sweeping.
+"""The chores of every service process: heartbeat, noticing and recovering work, and sweeping.
 
 Each chore is safe to repeat, and to run in several processes at once.
 """
@@ -19,13 +19,19 @@ from app.jobs.worker import Worker
 from app.logs import log
 
 _BATCH = 200
+_GATHER_SECONDS = 0.25  # under load, for a batch to fill
 _CHORE_SECONDS = 2.0
+_LOOK_SECONDS = 0.1  # how soon a job from another process is noticed
+_AFTER_FAILURE_SECONDS = 0.5
+_OUTAGE_SECONDS = members.LAPSE_SECONDS / 3  # between two of our own heartbeats
 # After an outage every heartbeat is old. Judge nobody until all have had time to reconnect.
 _RECONNECT_SECONDS = 8.0
 
 
 class Upkeep:
-    def __init__(self, backend: Backend, worker: Worker | None, solvers: ProcessPool | None):
+    def __init__(
+        self, backend: Backend, worker: Worker | None, solvers: ProcessPool | None
+    ) -> None:
         self._backend, self._database = backend, backend.database
         self._worker, self._solvers = worker, solvers
         self._last_beat = self._connected_since = time.monotonic()
@@ -33,6 +39,7 @@ class Upkeep:
     async def run(self) -> None:
         async with asyncio.TaskGroup() as chores:
             chores.create_task(_repeat(self.beat, members.HEARTBEAT_SECONDS))
+            chores.create_task(_repeat(self._notice_jobs, _LOOK_SECONDS))
             chores.create_task(_repeat(self.take_over, _CHORE_SECONDS))
             chores.create_task(_repeat(self._requeue_lost, _CHORE_SECONDS))
             chores.create_task(_repeat(self._expire, _CHORE_SECONDS))
@@ -48,9 +55,13 @@ class Upkeep:
     async def beat(self) -> None:
         is_worker = self._worker is not None
         await self._database.run(members.beat, self._backend.process_id, is_worker, self.can_solve)
-        if time.monotonic() - self._last_beat > members.LAPSE_SECONDS / 3:
+        if time.monotonic() - self._last_beat > _OUTAGE_SECONDS:
             self._connected_since = time.monotonic()
         self._last_beat = time.monotonic()
+
+    async def _notice_jobs(self) -> None:
+        if self._worker and self._worker.started and await self._database.run(records.any_queued):
+            self._worker.consumer.wake()
 
     async def take_over(self) -> None:
         dead_neighbours = await asyncio.to_thread(self._backend.folder.sweep)
@@ -91,7 +102,7 @@ class Upkeep:
             await backend.in_store(self._delete, loose)
             await self._database.run(keys.forget, loose)
             if len(loose) < _BATCH:
-                await asyncio.sleep(0.25)  # under load, let a batch gather
+                await asyncio.sleep(_GATHER_SECONDS)
 
     def _delete(self, loose: list[str]) -> None:
         for key in loose:
@@ -129,5 +140,5 @@ async def _repeat(
                 cause=known.detail if known else None,
                 exc_info=None if known else error,
             )
-            await asyncio.sleep(seconds / 2)
+            await asyncio.sleep(_AFTER_FAILURE_SECONDS)
         await wait_for(sooner, seconds)

@@ -32,7 +32,9 @@ from solver.result import Progress
 
 MOST_ATTEMPTS = 5
 _REPORT_SECONDS = 0.2  # also how soon a cancel on another machine is noticed
-_LONGEST_PAUSE_SECONDS = 5
+_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.25, 5  # between attempts
+_OUTAGE_PAUSE_SECONDS = 1
+_HAND_BACK_SECONDS = 5
 _HOLD_SECONDS = 1
 
 
@@ -60,7 +62,7 @@ class Worker:
             await asyncio.wait(self._running, timeout=patience)
         for run in self._running:
             run.cancel()
-        await asyncio.wait([stopping, *self._running], timeout=5)
+        await asyncio.wait([stopping, *self._running], timeout=_HAND_BACK_SECONDS)
 
     async def _receive(self, job_id: str, lane: str) -> None:
         """A job that is left unfinished here is delivered again."""
@@ -84,7 +86,7 @@ class Worker:
         return False
 
     async def _run(self, job_id: str) -> None:
-        pause = 0.25
+        pause = _FIRST_PAUSE_SECONDS
         while not self._stopping:
             try:
                 await self._attempt(job_id)
@@ -129,7 +131,7 @@ class Worker:
             except ServiceError as error:
                 if self._stopping or isinstance(error, SweptError):
                     raise
-                await asyncio.sleep(1)
+                await asyncio.sleep(_OUTAGE_PAUSE_SECONDS)
 
     async def _conclude(self, job: Job, result_key: str) -> bool:
         """Solve the job and record how it ended. True if the result was kept."""
@@ -178,7 +180,7 @@ class Worker:
                 return True
             if not await self._record(records.report, job, None):
                 return False
-            await asyncio.sleep(1)
+            await asyncio.sleep(_OUTAGE_PAUSE_SECONDS)
 
     async def _find_matrix(self, need: NeedMatrix) -> Path | None:
         """Whose it is was checked when the job was accepted."""

@@ -13,7 +13,7 @@ from app.api.kinds import NAMES
 from app.api.query import parse_query
 from app.api.routes import service_of
 from app.api.schemas import Job, JobPage, JobPageQuery, JobQuery
-from app.errors import ServiceError
+from app.errors import MOST_QUOTED, ServiceError
 from app.jobs.ids import is_id
 from app.jobs.tables import records
 from app.jobs.workspace import Workspace
@@ -103,8 +103,9 @@ async def delete_job(request: Request, id: str) -> None:
 
 def _job_name(request: Request) -> str | None:
     for name in request.query_params.keys() - JobQuery.model_fields.keys():
-        detail = f"Unknown query parameter {name[:60]!r}; a job's options go in the body."
-        raise ServiceError(422, detail, name[:60])
+        quoted = name[:MOST_QUOTED]
+        detail = f"Unknown query parameter {quoted!r}; a job's options go in the body."
+        raise ServiceError(422, detail, quoted)
     return parse_query(JobQuery, request).name or None
 
 

@@ -1,4 +1,4 @@
-"""The database's tables, and transactions on it from async code."""
+"""Opening the database, and transactions on it from async code."""
 
 import asyncio
 import sqlite3
@@ -14,6 +14,7 @@ import sqlalchemy as sa
 
 from app.errors import ServiceError, disk_full
 from app.jobs.tables.migrations import migrate
+from app.jobs.tables.schema import format_version, metadata, processes
 from app.logs import log
 from app.settings import Settings, StartupError
 from app.storage.folder import FORMAT_VERSION, require_known_format
@@ -22,6 +23,9 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _CONNECTIONS = 8
+_SQLITE_LOCK_SECONDS = 30
+# Without these, a PostgreSQL that vanishes from the network would hang us for minutes.
+_PATIENCE = {"connect_timeout": 5, "tcp_user_timeout": 10_000, "keepalives_idle": 10}
 _WATCH_SECONDS = 2.5  # for a heartbeat, which format version 1 has every second
 _SCHEMA_LOCK = 0x6E6E6C73  # "nnls"
 # InternalError covers a primary that has become a read-only standby.
@@ -31,90 +35,6 @@ _OUTAGES = (
     sa.exc.InternalError,
     sa.exc.TimeoutError,
 )
-
-_schema = sa.MetaData()
-_Json = sa.JSON(none_as_null=True)
-
-format_version = sa.Table("nnls_format", _schema, sa.Column("version", sa.Integer, nullable=False))
-
-jobs = sa.Table(
-    "nnls_jobs",
-    _schema,
-    sa.Column("id", sa.Text, primary_key=True),  # sorts by time of creation
-    sa.Column("owner", sa.Text, nullable=False),
-    sa.Column("state", sa.Text, nullable=False),
-    sa.Column("created_at", sa.Double, nullable=False),
-    sa.Column("started_at", sa.Double),
-    sa.Column("finished_at", sa.Double),
-    sa.Column("progress", _Json),
-    sa.Column("error", _Json),
-    sa.Column("read_seconds", sa.Double, nullable=False),
-    sa.Column("attempts", sa.Integer, nullable=False, default=0),
-    sa.Column("worker", sa.Text),
-    sa.Column("result_key", sa.Text),  # new for each attempt, which fences out earlier ones
-    sa.Column("caller", sa.Text, index=True),  # the process whose /v1/solve call this job serves
-    sa.Column("idempotency_key", sa.Text),
-    sa.Column("fingerprint", sa.Text),
-    sa.Column("kind", sa.Text, nullable=False, server_default="solve"),
-    sa.Column("name", sa.Text),
-    sa.UniqueConstraint("owner", "idempotency_key"),
-    sa.Index("nnls_jobs_by_owner", "owner", "id"),
-    sa.Index("nnls_jobs_by_state", "state", "owner", "id"),
-    sa.Index("nnls_jobs_by_end", "finished_at"),
-)
-
-job_matrices = sa.Table(
-    "nnls_job_matrices",
-    _schema,
-    sa.Column("job_id", sa.Text, primary_key=True),
-    sa.Column("matrix_key", sa.Text, primary_key=True),
-    sa.Index("nnls_job_matrices_by_key", "matrix_key"),
-)
-
-matrices = sa.Table(
-    "nnls_matrices",
-    _schema,
-    sa.Column("id", sa.Text, primary_key=True),
-    sa.Column("owner", sa.Text, nullable=False),
-    sa.Column("created_at", sa.Double, nullable=False),
-    sa.Column("facts", _Json, nullable=False),
-    sa.Index("nnls_matrices_by_owner", "owner", "id"),
-)
-
-processes = sa.Table(
-    "nnls_processes",
-    _schema,
-    sa.Column("id", sa.Text, primary_key=True),
-    sa.Column("seen_at", sa.Double, nullable=False),
-    sa.Column("is_worker", sa.Boolean, nullable=False),
-    sa.Column("can_solve", sa.Boolean, nullable=False),
-)
-
-# Keys of the store that no job or matrix owns: being written by `holder`, or else to be deleted.
-loose_keys = sa.Table(
-    "nnls_loose_keys",
-    _schema,
-    sa.Column("key", sa.Text, primary_key=True),
-    sa.Column("holder", sa.Text),
-)
-
-# A histogram of jobs' solve times. Workers serve no HTTP, so the API reports it for them.
-solve_times = sa.Table(
-    "nnls_solve_times",
-    _schema,
-    sa.Column("method", sa.Text, primary_key=True),
-    sa.Column("status", sa.Text, primary_key=True),
-    sa.Column("at_most", sa.Double, primary_key=True),
-    sa.Column("solves", sa.BigInteger, nullable=False),
-    sa.Column("seconds", sa.Double, nullable=False),
-)
-
-
-def now(connection: sa.Connection) -> sa.ColumnElement[float]:
-    """Unix time by the database's clock, the only one that every machine shares."""
-    if connection.dialect.name == "sqlite":
-        return sa.literal_column("((julianday('now') - 2440587.5) * 86400.0)", sa.Double)
-    return sa.literal_column("date_part('epoch', clock_timestamp())", sa.Double)
 
 
 class Database:
@@ -130,17 +50,15 @@ class Database:
             engine = sa.create_engine(
                 self.url,
                 pool_size=connections,
-                connect_args={"timeout": 30, "isolation_level": "IMMEDIATE"},
+                connect_args={"timeout": _SQLITE_LOCK_SECONDS, "isolation_level": "IMMEDIATE"},
             )
             sa.event.listen(engine, "connect", _configure_sqlite)
             return engine
-        # Without these, a database that vanishes from the network would hang us for minutes.
-        patience = {"connect_timeout": 5, "tcp_user_timeout": 10_000, "keepalives_idle": 10}
         return sa.create_engine(
             self.url,
             pool_size=connections,
             pool_pre_ping=True,
-            connect_args={k: v for k, v in patience.items() if k not in self.url.query},
+            connect_args={k: v for k, v in _PATIENCE.items() if k not in self.url.query},
         )
 
     def check_format(self) -> None:
@@ -160,7 +78,7 @@ class Database:
     def create_or_migrate(self) -> None:
         """One process at a time does this, in one transaction."""
         if self._file:
-            with closing(sqlite3.connect(self._file, timeout=30)) as plain:
+            with closing(sqlite3.connect(self._file, timeout=_SQLITE_LOCK_SECONDS)) as plain:
                 plain.execute("PRAGMA journal_mode=WAL")
         with self.engine.begin() as connection:
             if self._file:
@@ -169,7 +87,7 @@ class Database:
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_SCHEMA_LOCK)))
             version = _stored_version(connection)
             if version is None:
-                _schema.create_all(connection)
+                metadata.create_all(connection)
                 connection.execute(format_version.insert().values(version=FORMAT_VERSION))
             elif version < FORMAT_VERSION:
                 migrate(connection, version, FORMAT_VERSION)

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable
 import sqlalchemy as sa
 
 from app.errors import ServiceError
-from app.jobs.tables.database import job_matrices, loose_keys
+from app.jobs.tables.schema import job_matrices, loose_keys
 from app.storage.base import matrix_key as matrix_key
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from app.errors import ServiceError
+from app.errors import MOST_QUOTED, ServiceError
 from app.jobs.ids import is_id
 from app.jobs.tables import keys
-from app.jobs.tables.database import matrices, now
+from app.jobs.tables.schema import matrices, now
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,8 @@ _COLUMNS = (matrices.c.id, matrices.c.created_at, matrices.c.facts)
 
 
 def not_found(matrix_id: str) -> ServiceError:
-    return ServiceError(
-        404, f"There is no stored matrix {matrix_id[:40]!a}. Upload it with POST /v1/matrices."
-    )
+    detail = f"There is no stored matrix {matrix_id[:MOST_QUOTED]!a}."
+    return ServiceError(404, f"{detail} Upload it with POST /v1/matrices.")
 
 
 def _owned(owner: str, matrix_id: str) -> sa.ColumnElement[bool]:

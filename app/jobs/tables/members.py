@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import sqlalchemy as sa
 
-from app.jobs.tables.database import now, processes
+from app.jobs.tables.schema import now, processes
 
 HEARTBEAT_SECONDS = 1.0
 LAPSE_SECONDS = 15.0

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from app.errors import ServiceError
 from app.jobs.ids import is_id
 from app.jobs.tables import keys, uses
-from app.jobs.tables.database import jobs, now
+from app.jobs.tables.schema import jobs, now
 
 
 class JobState(StrEnum):
@@ -47,6 +47,7 @@ class Job:
 
 _COLUMNS = [jobs.c[field.name] for field in fields(Job)]
 _UNFINISHED = jobs.c.state.in_([JobState.QUEUED, JobState.RUNNING])
+_ANY_QUEUED = sa.select(sa.exists().where(jobs.c.state == JobState.QUEUED))
 _BACK_IN_QUEUE = {"state": JobState.QUEUED, "result_key": None, "progress": None, "worker": None}
 
 
@@ -68,7 +69,7 @@ def _attempt(job: Job) -> sa.ColumnElement[bool]:
     return sa.and_(jobs.c.id == job.id, jobs.c.result_key == job.result_key, _UNFINISHED)
 
 
-def not_found() -> ServiceError:
+def _not_found() -> ServiceError:
     return ServiceError(404, "There is no job with this id; it may have expired or been deleted.")
 
 
@@ -83,7 +84,7 @@ def insert(connection: sa.Connection, job_id: str, **values: object) -> Job:
 def get(connection: sa.Connection, owner: str, job_id: str) -> Job:
     if job := _job(connection, sa.select(*_COLUMNS).where(_owned(owner, job_id))):
         return job
-    raise not_found()
+    raise _not_found()
 
 
 def with_idempotency_key(connection: sa.Connection, owner: str, key: str) -> Job | None:
@@ -109,6 +110,10 @@ def _is_public() -> sa.ColumnElement[bool]:
 
 def count(connection: sa.Connection, state: JobState) -> int:
     return connection.scalar(sa.select(sa.func.count()).where(jobs.c.state == state)) or 0
+
+
+def any_queued(connection: sa.Connection) -> bool:
+    return bool(connection.scalar(_ANY_QUEUED))
 
 
 def queued_after(connection: sa.Connection, job_id: str, limit: int) -> list[str]:
@@ -178,7 +183,7 @@ def hand_back(connection: sa.Connection, job: Job) -> None:
 
 def delete(connection: sa.Connection, owner: str, job_id: str) -> None:
     if not _delete(connection, _owned(owner, job_id)):
-        raise not_found()
+        raise _not_found()
 
 
 def delete_expired(connection: sa.Connection, age: float, limit: int) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import sqlalchemy as sa
 
 from app.jobs.tables import keys
-from app.jobs.tables.database import job_matrices
+from app.jobs.tables.schema import job_matrices
 
 
 def add(connection: sa.Connection, job_id: str, matrix_ids: Collection[str]) -> None:
