@@ -19,7 +19,7 @@ def locked_server(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Server]:
         yield running
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def client(server: Server) -> Iterator[Client]:
-    with Client(server.url) as connected:
+    with Client(server.url, api_key="") as connected:
         yield connected

@@ -68,8 +68,10 @@ def test_accepted_jobs_finish_after_kill_and_after_sigterm(tmp_path):
         wait_until(lambda: len(stored_files(stopped)) == 2 and not scratch_files(stopped))
 
         endless = submit(http, json=slow_problem())
-        blocker = submit(http, json=slow_problem(large=True))
         wait_until_solving(http, endless)
+        (busy,) = wait_until(stopped.busy_solvers)
+        busy.suspend()  # it would take a core until the end
+        blocker = submit(http, json=slow_problem(large=True))
         wait_until_running(http, blocker)
         short = submit(http, files=case.files)
         with no_room_for_results(stopped):  # which holds that job until the signal has come
@@ -128,9 +130,8 @@ def test_a_job_whose_delivery_was_dropped_or_lost_is_delivered_again(server):
             database.commit()
     for job in jobs:
         case.check(result_of(http, job))
-    assert [event["jobs"] for event in server.events("requeued jobs whose delivery was lost")] == [
-        1
-    ]
+    (requeued,) = server.events("requeued jobs whose delivery was lost")
+    assert requeued["jobs"] == 1
 
 
 def test_a_client_that_hangs_up_mid_upload_leaves_nothing(server):

@@ -92,7 +92,7 @@ def test_postgres_restart_loses_nothing(machines):
         assert "database" in problem_detail(refused, 503)
         assert refused.headers["Retry-After"]
         assert http.get("/healthz").is_success
-        wait_until(lambda: len(machines.worker.events("database unavailable")) > 20)
+        wait_until(lambda: len(machines.worker.events("database unavailable")) > 30)
     assert result_of(http, running).json()["status"] == "time_limit"
     case.check(result_of(machines.other.http, queued))
     wait_until(lambda: http.get("/readyz").is_success)  # once the worker's heartbeat is back
@@ -135,11 +135,12 @@ def test_the_living_take_over_from_a_dead_worker_and_leave_a_busy_one_alone(mach
     kept = submit(http, json=slow_problem())
     wait_until_solving(http, kept)
     began = http.get(kept).json()["started_at"]
-    with Worker(tmp_path, **machines.settings) as doomed, doomed.solvers_paused():
-        orphan = submit(http, json=slow_problem(seconds=0.1))  # the survivor has no room for it
-        doomed.wait_for_event("job started")
-        doomed.kill()
-    wait_until(lambda: survivor.events("taking over jobs"), seconds=30)
+    with survivor.solvers_paused():  # its job stays running, and takes no core meanwhile
+        with Worker(tmp_path, **machines.settings) as doomed, doomed.solvers_paused():
+            orphan = submit(http, json=slow_problem(seconds=0.1))  # the survivor has no room
+            doomed.wait_for_event("job started")
+            doomed.kill()
+        wait_until(lambda: survivor.events("taking over jobs"), seconds=30)
     assert http.get(kept).json()["started_at"] == began
     assert http.post(f"{kept}/cancel").json()["state"] == "canceled"
     assert result_of(http, orphan).json()["status"] == "time_limit"

@@ -1,35 +1,19 @@
-"""Schemathesis sends what the OpenAPI document allows, and what it forbids."""
+"""A short, seeded run of `make fuzz-api`."""
 
-import subprocess
-import sys
-from pathlib import Path
+from collections import Counter
 
-from tests.support.server import Server
+from tests.service.openapi_fuzz import fuzz
 
-CHECKS = (
-    "not_a_server_error",
-    "status_code_conformance",
-    "content_type_conformance",
-    "response_headers_conformance",
-    "response_schema_conformance",
-    "use_after_free",
-)
+# These take the very bodies of the direct routes, which get the thousands of boundary cases.
+RANDOM_CASES_ONLY = """
+[[operations]]
+include-operation-id = ["submit_job", "submit_factorize"]
+phases.coverage.enabled = false
+"""
 
 
 def test_no_500_no_hang_and_no_undocumented_answer(tmp_path):
-    with Server(tmp_path / "data") as server:
-        run = subprocess.run(
-            [
-                *(Path(sys.executable).with_name("schemathesis"), "run"),
-                f"{server.url}/openapi.json",
-                f"--checks={','.join(CHECKS)}",
-                *("--seed=1", "--max-examples=10", "--request-timeout=60", "--no-color"),
-                *("--phases=examples,coverage,fuzzing", "--suppress-health-check=all"),
-            ],
-            cwd=tmp_path,
-            capture_output=True,
-            text=True,
-        )
-        assert run.returncode == 0, run.stdout + run.stderr
-        statuses = {event["status"] for event in server.events("request")}
-        assert {200, 202, 404, 422} <= statuses
+    requests = fuzz(tmp_path, examples=10, config=RANDOM_CASES_ONLY)
+    assert {200, 202, 404, 422} <= {request["status"] for request in requests}
+    posts = Counter(request["route"] for request in requests if request["method"] == "POST")
+    assert posts["/v1/solve"] > 1000 > posts["/v1/jobs"] >= 10

@@ -1,5 +1,7 @@
 """How solves share a machine's cores and memory, and how unequal workers share the queue."""
 
+from contextlib import ExitStack
+
 import numpy as np
 
 from solver.runtime.threads import available_cores
@@ -53,21 +55,27 @@ def test_solves_that_fit_in_memory_only_one_at_a_time_take_turns(tmp_path):
         assert result_of(http, third).is_success
 
 
-def test_each_worker_runs_as_many_jobs_as_its_own_flag_says(tmp_path):
-    with Server(tmp_path, workers=2) as larger, Worker(tmp_path, workers=1) as smaller:
-        jobs = [submit(larger.http, json=slow_problem()) for _ in range(4)]
+def test_each_worker_runs_as_many_jobs_as_its_own_flag_says(server):
+    http = server.http
+    with Worker(server.data_dir, workers=1) as smaller, ExitStack() as cleanup:
+        cleanup.callback(smaller.stop)
+        jobs = [submit(http, json=slow_problem()) for _ in range(4)]
+        for job in jobs:
+            cleanup.callback(http.delete, job)
+
+        def started_by(command):
+            paths = (f"/v1/jobs/{event['job_id']}" for event in command.events("job started"))
+            return [path for path in paths if path in jobs]
 
         def started():
-            return [len(command.events("job started")) for command in (larger, smaller)]
+            return [len(started_by(command)) for command in (server, smaller)]
 
         wait_until(lambda: sum(started()) == 3)
-        running = larger.http.get("/v1/jobs?state=running").json()["jobs"]
-        for job in running:
-            wait_until_solving(larger.http, f"/v1/jobs/{job['id']}")
+        for job in http.get("/v1/jobs?state=running").json()["jobs"]:
+            wait_until_solving(http, f"/v1/jobs/{job['id']}")
         assert started() == [2, 1]
 
         # Whichever worker was sent the fourth job, it goes to the one that has room.
-        freed = larger.events("job started")[0]["job_id"]
-        larger.http.delete(f"/v1/jobs/{freed}")
+        http.delete(started_by(server)[0])
         wait_until(lambda: started() == [3, 1])
-        assert len(larger.http.get("/v1/jobs?state=running").json()["jobs"]) == len(jobs) - 1
+        assert len(http.get("/v1/jobs?state=running").json()["jobs"]) == len(jobs) - 1

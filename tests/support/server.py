@@ -60,7 +60,8 @@ class Command:
         return Path(self._log.name).read_text()
 
     def events(self, name: str) -> list[dict[str, Any]]:
-        lines = [line for line in self.log().split("\n")[:-1] if line.startswith("{")]
+        whole = self.log().split("\n")[:-1]
+        lines = [line for line in whole if name in line and line.startswith("{")]
         return [event for event in map(json.loads, lines) if event["event"] == name]
 
     def wait_for_event(self, name: str) -> dict[str, Any]:
@@ -156,6 +157,7 @@ class Server(Command):
     def wait_until_ready(self) -> None:
         self.http.base_url = self.url = self.wait_for_event("listening")["url"]
         if self._workers:
+            super().wait_until_ready()  # the log is far cheaper to watch
             wait_until(lambda: self.http.get("/readyz").is_success, START_SECONDS)
 
     def close(self) -> None:
