@@ -1,3 +1,1 @@
 """Speed, memory and quality, each measured beside a peer. See docs/performance.md."""
-
-from benchmarks.solver import inference as inference

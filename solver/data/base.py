@@ -39,6 +39,11 @@ class Data(ABC):
     def __init__(self, view: View, kept: Kept) -> None:
         self.view, self.kept = view, kept
 
+    @property
+    def has_gram_at_hand(self) -> bool:
+        """Whether AᵀA takes no pass."""
+        return "gram" in self.kept
+
     @once
     def target_norms(self) -> Floats:
         return self._target_norms()

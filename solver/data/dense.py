@@ -17,8 +17,10 @@ _RUN_ROWS = 1 << 16  # of a matrix that is read in place, so that only b is ever
 
 
 class DenseData(RowData):
-    def __init__(self, A: Matrix, b: Matrix, view: View, kept: Kept) -> None:
-        super().__init__(A, b, view, kept)
+    def __init__(
+        self, A: Matrix, b: Matrix, view: View, kept: Kept, whole: RowData | None = None
+    ) -> None:
+        super().__init__(A, b, view, kept, whole)
         self.entries = self.n * self.d
         self.by_columns = bool(A.shape[1] == 1 or abs(A.strides[0]) < abs(A.strides[1]))
         inner, outer = A.strides if self.by_columns else A.strides[::-1]
@@ -31,13 +33,13 @@ class DenseData(RowData):
     def plain(cls, A: Matrix, b: Matrix = None) -> "DenseData":
         return cls(A, np.empty((len(A), 0)) if b is None else b, View(), Kept(lasts=False))
 
-    def block(self, rows: slice, columns: slice | Indices = ALL) -> Floats:
+    def block(self, rows: slice | Indices, columns: slice | Indices = ALL) -> Floats:
         if self.in_place:
             part: Floats = self.A[rows, columns]
             return part
         return self.weigh(self._unweighted(rows, columns), rows)
 
-    def _unweighted(self, rows: slice, columns: slice | Indices) -> Floats:
+    def _unweighted(self, rows: slice | Indices, columns: slice | Indices) -> Floats:
         given = self.A.shape[1]
         width = len(range(self.d)[columns]) if isinstance(columns, slice) else len(columns)
         source = self.A[rows, columns if isinstance(columns, slice) else columns[columns < given]]

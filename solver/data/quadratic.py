@@ -17,6 +17,8 @@ from solver.problem.arrays import Matrix, is_sparse, require_finite
 from solver.result import Floats, Indices
 
 _UNDERFLOWN = 1e-150  # a column of this norm or less has left few digits of its square, or none
+_ASYMMETRY = 1e-9  # what saving with ten digits may leave
+_MOST_SIFTED = 10**6
 _SAMPLE = 200  # entries that show whether a matrix has the digits of float64
 
 
@@ -44,6 +46,7 @@ class QuadraticData(Data):
         factors = view.target_factor * (1 if view.column_factors is None else view.column_factors)
         self._products = np.array(Atb.T, order="C")
         self._given_norms = 0.0 if btb is None else np.sqrt(btb) * view.target_factor
+        self.underflown = symmetric.lost[Atb[symmetric.lost].any(axis=1)]  # and were not zero
         if len(symmetric.lost):
             others = np.sqrt(AtA.diagonal().astype(np.float64))
             sizes = (np.abs(self._products) / np.where(others > 0, others, np.inf)).max(axis=1)
@@ -107,14 +110,16 @@ def _symmetric(AtA: Matrix, column_factors: Floats | None) -> _Symmetric:
     rounding = _rounding(matrix.data if is_sparse(AtA) else matrix.ravel(order="K"))
     for j in np.flatnonzero(matrix.diagonal() < 0)[:1].tolist():
         raise indefinite(f"{place('AtA', [j, j])} is negative")
-    _require_symmetric(matrix, max(1e-9, 100 * rounding))
+    _require_symmetric(matrix, max(_ASYMMETRY, 100 * rounding))
     matrix = matrix / 2 + matrix.T / 2
     norms = np.sqrt(matrix.diagonal())
     factors = np.ones(len(norms)) if column_factors is None else column_factors.copy()
     lost = np.flatnonzero(norms <= _UNDERFLOWN)
     if len(lost):
         entries = scipy.sparse.coo_array(matrix[lost])
-        excessive = np.abs(entries.data) > 2 * _UNDERFLOWN * np.maximum(norms[entries.col], 1e-150)
+        excessive = np.abs(entries.data) > 2 * _UNDERFLOWN * np.maximum(
+            norms[entries.col], _UNDERFLOWN
+        )
         for j in lost[entries.row[excessive][:1]].tolist():
             raise indefinite(f"{place('AtA', [j, j])} is zero but its row is not")
         factors[lost] = 0
@@ -126,7 +131,7 @@ def _symmetric(AtA: Matrix, column_factors: Floats | None) -> _Symmetric:
 
 def _rounding(entries: Matrix) -> float:
     """A matrix that was formed in float32 keeps that accuracy, also after a trip through text."""
-    entries = entries[entries != 0] if len(entries) < 10**6 else entries
+    entries = entries[entries != 0] if len(entries) < _MOST_SIFTED else entries
     sample = entries[:: 1 + len(entries) // _SAMPLE].tolist()
     is_single = all(v == float(np.float32(v)) or v == float(f"{v:.9g}") for v in sample)
     return 2.0**-23 if is_single else math.ulp(1.0)

@@ -9,6 +9,7 @@ import numpy as np
 from solver.data.base import Checkpoint, Data, View
 from solver.kept import Kept
 from solver.kernels.blas import add_gram, triangularise
+from solver.kernels.proof import LEAST_LEFT
 from solver.kernels.residual import add_precise_misfit
 from solver.problem.arrays import Matrix
 from solver.result import Floats, Indices
@@ -16,8 +17,8 @@ from solver.runtime.threads import parallel_map, parts_for, split
 
 BLOCK_ENTRIES = 1 << 17  # a block that stays in cache between two uses
 ALL = slice(None)
+_GRAM_ROWS = 768  # with fewer in a block, BLAS spends its time on the d×d sum
 _SINGLE_RUN = 1 << 13  # rows summed in float32 before they join the float64 total
-
 
 T = TypeVar("T")
 RowPass: TypeAlias = Callable[["RowData", int, Checkpoint], T]  # of some rows, and where they start
@@ -41,14 +42,18 @@ class Observed(Data):
 
 
 class RowData(Observed):
-    def __init__(self, A: Matrix, b: Matrix, view: View, kept: Kept) -> None:
+    """`whole` is the same matrix with some more rows observed, whose AᵀA many targets share."""
+
+    def __init__(
+        self, A: Matrix, b: Matrix, view: View, kept: Kept, whole: "RowData | None" = None
+    ) -> None:
         super().__init__(view, kept)
-        self.A, self.b = A, b
+        self.A, self.b, self._whole = A, b, whole
         self.n, self.d, self.k = A.shape[0], A.shape[1] + view.intercept, b.shape[1]
         self._products: Floats | None = None  # left by the pass for AᵀA, if there was one
 
     @abstractmethod
-    def block(self, rows: slice, columns: slice | Indices = ALL) -> Floats:
+    def block(self, rows: slice | Indices, columns: slice | Indices = ALL) -> Floats:
         """Part of the weighted matrix as dense float64, with contiguous rows or columns."""
 
     @abstractmethod
@@ -63,7 +68,7 @@ class RowData(Observed):
         part = np.asarray(self.b[rows, targets], np.float64)
         return part if self.view.target_factor == 1 else part * self.view.target_factor
 
-    def weigh(self, block: Floats, rows: slice, power: float = 0.5) -> Floats:
+    def weigh(self, block: Floats, rows: slice | Indices, power: float = 0.5) -> Floats:
         """A block times the roots of its rows' weights. NaN goes with a weight of 0; ∞ does not."""
         if self.view.weights is None:
             return block
@@ -91,14 +96,37 @@ class RowData(Observed):
         parts = parallel_map(squares, split(self.n, parts_for(self.n * self.k / 4, per_core=1)))
         return np.sqrt(sum(parts, np.zeros(self.k)))
 
+    @property
+    def has_gram_at_hand(self) -> bool:
+        return self._whole is not None or super().has_gram_at_hand
+
     def gram(self, single: bool, checkpoint: Checkpoint) -> Floats:
         def build() -> Floats:
-            gram = self._gram(single, checkpoint)
+            gram = self._from_whole(checkpoint)
+            gram = self._gram(single, checkpoint) if gram is None else gram
             if not single:
                 self.kept.get("squares", gram.diagonal().copy)
             return gram
 
         return build() if single else self.kept.get("gram", build)
+
+    def _from_whole(self, checkpoint: Checkpoint) -> Floats | None:
+        """Take out the rows that are missing here, unless that would cancel digits."""
+        if self._whole is None or self.view.weights is None:
+            return None
+        missing = np.flatnonzero(self.view.weights == 0)
+        if 2 * len(missing) > self.n:
+            return None
+        shared = self._whole.gram(False, checkpoint)
+        gram = shared.copy()
+        for span in self.spans(slice(0, len(missing)), least=_GRAM_ROWS):
+            checkpoint()
+            block = self._whole.block(missing[span])
+            gram -= block.T @ block
+        is_safe = (
+            np.isfinite(gram).all() and (gram.diagonal() >= LEAST_LEFT * shared.diagonal()).all()
+        )
+        return gram if is_safe else None
 
     def _gram(self, single: bool, checkpoint: Checkpoint) -> Floats:
         n, d = self.n, self.d
@@ -117,7 +145,7 @@ class RowData(Observed):
         d = self.d
         gram, products = np.zeros((d, d)), np.zeros((self.k, d))
         run, run_start = np.zeros((d, d), np.float32) if single else gram, rows.start
-        for span in self.spans(rows, least=768):
+        for span in self.spans(rows, least=_GRAM_ROWS):
             checkpoint()
             block = self.block(span)
             products += self.target_block(span).T @ block  # first, as it fetches the block fastest

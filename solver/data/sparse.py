@@ -11,29 +11,34 @@ from solver.result import Floats, Indices
 from solver.runtime.threads import parallel_map, parts_for, split
 
 _DENSE_ENOUGH = 0.03  # above this share of nonzeros, BLAS on dense blocks wins
+_ENTRIES_AT_ONCE = 1 << 20  # between two looks at the clock
+_ALIKE = 4e-15
 
 
 class SparseData(RowData):
     is_sparse = True
 
-    def __init__(self, A: Matrix, b: Matrix, view: View, kept: Kept) -> None:
-        super().__init__(A, b, view, kept)
+    def __init__(
+        self, A: Matrix, b: Matrix, view: View, kept: Kept, whole: RowData | None = None
+    ) -> None:
+        super().__init__(A, b, view, kept, whole)
         self.matrix = kept.get("matrix", lambda: _as_seen(compressed(A), view))  # without weights
         self.entries = self.matrix.nnz + self.n + self.d
 
     @property
     def by_rows(self) -> Matrix:
-        return (
-            self.matrix if self.matrix.format == "csr" else self.kept.get("csr", self.matrix.tocsr)
-        )
+        return self._as("csr")
 
     @property
     def by_columns(self) -> Matrix:
-        return (
-            self.matrix if self.matrix.format == "csc" else self.kept.get("csc", self.matrix.tocsc)
-        )
+        return self._as("csc")
 
-    def block(self, rows: slice, columns: slice | Indices = ALL) -> Floats:
+    def _as(self, layout: str) -> Matrix:
+        if self.matrix.format == layout:
+            return self.matrix
+        return self.kept.get(layout, lambda: self.matrix.asformat(layout))
+
+    def block(self, rows: slice | Indices, columns: slice | Indices = ALL) -> Floats:
         return self.weigh(self.by_rows[rows, columns].toarray(), rows)
 
     def compressed_rows(self, rows: slice) -> tuple[Indices, Indices, Floats]:
@@ -62,7 +67,7 @@ class SparseData(RowData):
         if self.matrix.nnz >= _DENSE_ENOUGH * self.n * self.d:
             return super()._gram(single, checkpoint)
         gram = np.zeros((self.d, self.d))
-        for rows in split(self.n, self.matrix.nnz >> 20):
+        for rows in split(self.n, self.matrix.nnz // _ENTRIES_AT_ONCE):
             checkpoint()
             part = self.as_sparse(rows)
             gram += (part.T @ part).toarray()
@@ -96,7 +101,7 @@ class SparseData(RowData):
             probes = self.weigh(np.random.default_rng(0).uniform(-1, 1, (self.n, 2)), ALL)
             first, second = (self.matrix.T @ probes).T
             slopes = np.sort(first[second != 0] / second[second != 0])
-            alike = np.diff(slopes) <= 4e-15 * np.abs(slopes[1:])
+            alike = np.diff(slopes) <= _ALIKE * np.abs(slopes[1:])
             return len(slopes) - int(np.count_nonzero(alike))
 
         return self.kept.get("distinct", count)

@@ -1,18 +1,20 @@
 """What has been found for each target, in the caller's units."""
 
+import sys
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from solver.data.quadratic import QuadraticData
-from solver.errors import ProblemError
+from solver.errors import ProblemError, place
 from solver.proof.standing import GAP, MISFIT, OBJECTIVE, OPTIMALITY, SIZE, Standing
 from solver.proof.verdict import OPTIMAL, relative_gap
 from solver.result import Floats, Indices, SketchReport
 from solver.task.task import Task
 
 _MEANINGLESS_GAP = 1e-6  # at an exact fit the ratio compares rounding errors
+_QUADRATIC_ACCURACY = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +40,14 @@ class Answers:
         squares, target_norm = facts[MISFIT], data.target_norms / factor
         objective = objective / factor / factor
         if isinstance(data, QuadraticData):
-            squares = _with_btb(data, standing, btb)
+            squares, standing = _with_btb(data, standing, btb), _noting_lost(data, standing)
             target_norm = np.full(data.k, np.nan) if btb is None else np.sqrt(btb)
             objective = objective if btb is None else np.maximum(objective + btb, 0)
         if sketch:
             bound = float(relative_gap(facts[OBJECTIVE], facts[SIZE], facts[GAP]).max())
             is_exact = (standing.status == OPTIMAL).all()
-            if bound <= ((task.options.epsilon or _MEANINGLESS_GAP) if is_exact else 1e300):
+            loosest = (task.options.epsilon or _MEANINGLESS_GAP) if is_exact else sys.float_info.max
+            if bound <= loosest:
                 sketch = replace(sketch, gap_bound=bound)
         each = (np.sqrt(squares) / factor, target_norm, objective, facts[OPTIMALITY])
         counts = (standing.status, standing.iterations)
@@ -84,12 +87,23 @@ class Answers:
         )
 
 
+def _noting_lost(data: QuadraticData, standing: Standing) -> Standing:
+    if len(data.underflown) == 0:
+        return standing
+    first = int(data.underflown[0])
+    return standing.noting(
+        f"{len(data.underflown)} of the columns are so small that their squares underflow, as in "
+        f"{place('AtA', [first, first])}, so they count as zero. If they matter, change their "
+        "units before forming AtA, or send A and b."
+    )
+
+
 def _with_btb(data: QuadraticData, standing: Standing, btb: Floats | None) -> Floats:
     if btb is None:
         return np.full(data.k, np.nan)
     factor = data.view.target_factor
     squares = btb * factor * factor + standing.facts[MISFIT]
-    if (squares < -max(1e-8, 100 * data.rounding) * standing.facts[SIZE] ** 2).any():
+    if (squares < -max(_QUADRATIC_ACCURACY, 100 * data.rounding) * standing.facts[SIZE] ** 2).any():
         raise ProblemError(
             "btb is too small for this AtA and Atb: the squared residual would be negative. "
             "Give bᵀb for the same b, or leave btb out.",

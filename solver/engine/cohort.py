@@ -8,10 +8,11 @@ import numpy as np
 
 from solver.data import open_quadratic, open_rows, sharded
 from solver.data.base import Data, View
+from solver.data.rows import RowData
 from solver.data.scans import complete_rows
 from solver.data.weighting import shared_weights, shares_of, target_weights
 from solver.engine import feasibility
-from solver.kept import Kept
+from solver.kept import Kept, once
 from solver.problem.flaws import require_sound_weights
 from solver.problem.statement import Problem
 from solver.result import Floats, Indices
@@ -19,6 +20,8 @@ from solver.runtime.clock import Monitor
 from solver.task.penalty import Penalty
 from solver.task.region import Region
 from solver.task.task import Task
+
+_MANY_GROUPS = 4  # with fewer, each may find a quicker route than a shared AᵀA
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +76,15 @@ class Cohort:
         b = problem.b if len(targets) == problem.b.shape[1] else problem.b[:, targets]
         if problem.quadratic:
             return open_quadratic(problem.A, b, self.btb(targets), view, kept)
-        return open_rows(problem.A, b, view, kept)
+        only_lacks_rows = problem.own_weights is None and view.column_factors is None
+        is_one_of_many = _MANY_GROUPS * len(targets) <= problem.b.shape[1]
+        shares = problem.skips and only_lacks_rows and is_one_of_many
+        return open_rows(problem.A, b, view, kept, self._whole if shares else None)
+
+    @once
+    def _whole(self) -> RowData:
+        """The matrix of a target that misses nothing."""
+        return open_rows(self.problem.A, self.problem.b[:, :0], self.view(self.weights), self.kept)
 
     def btb(self, targets: Indices) -> Floats | None:
         return None if self.problem.btb is None else self.problem.btb[targets]

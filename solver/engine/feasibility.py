@@ -13,7 +13,6 @@ from solver.errors import ProblemError
 from solver.kept import Kept
 from solver.kernels.constraints import project
 from solver.kernels.proof import FEASIBILITY
-from solver.methods.gradient import can_keep
 from solver.problem.arrays import Matrix
 from solver.problem.constraints import NONE, SUM_ROW
 from solver.problem.fields import Options
@@ -26,6 +25,9 @@ from solver.task.task import Task
 _MOST_PRUNED = 40  # rows in conflict that are tried one by one, to name no more than are at fault
 _MOST_NAMED = 12
 _DENSE_ENTRIES = 1 << 20
+_LEAST_WEIGHT = 1e-30
+_ROUNDING = 1e-13  # a residual below this share of the largest row's terms shows no conflict
+_IN_CONFLICT = 1e-9  # the share of the largest residual from which a row takes part
 
 
 def holds(region: Region, x: Floats) -> Mask:
@@ -59,7 +61,7 @@ def projected(region: Region, x0: Floats) -> Floats:
     if not len(rows := region.constraints) or not (off := ~holds(region, x)).any():
         return x
     given, d = np.ascontiguousarray(x0[off]), x.shape[1]
-    if can_keep(region):
+    if region.can_project:
         project(given, region.lower, region.upper, rows.matrix(d).toarray()[0], rows.sides[0, 0])
         x[off] = given
     elif d <= sizes.CHEAP_COLUMNS:
@@ -80,7 +82,7 @@ def _solve(A: Matrix, b: Floats, region: Region) -> Floats:
 
 
 def _nearest(region: Region, x: Floats, norms: Floats) -> Floats:
-    weights = np.clip(norms / (norms.max() or 1), 1e-30, 1)
+    weights = np.clip(norms / (norms.max() or 1), _LEAST_WEIGHT, 1)
     return _solve(scipy.sparse.diags_array(weights).tocsr(), (x * weights).T, region)
 
 
@@ -97,8 +99,8 @@ def _least_violation(region: Region, rows: Indices) -> tuple[Floats, Indices]:
     x = np.clip(np.zeros(d), region.lower, region.upper)
     x[used] = both[: len(used)]
     residuals, scale = np.abs(stacked @ both), abs(stacked) @ np.abs(both)
-    is_real = residuals > np.maximum(FEASIBILITY / 2 * scale, 1e-13 * scale.max())
-    return x, rows[(residuals > 1e-9 * residuals.max()) & is_real.any()]
+    is_real = residuals > np.maximum(FEASIBILITY / 2 * scale, _ROUNDING * scale.max())
+    return x, rows[(residuals > _IN_CONFLICT * residuals.max()) & is_real.any()]
 
 
 def _infeasible(region: Region, conflict: Indices) -> ProblemError:

@@ -7,7 +7,7 @@ is unusual, wrong or unproved, it leaves to the ordinary way in.
 import functools
 import math
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,12 +17,16 @@ from solver.kernels import direct as kernel
 from solver.kernels import direct_work
 from solver.methods import direct
 from solver.problem.constraints import Constraints
-from solver.problem.fields import Options, parse_options
+from solver.problem.fields import parse_options
 from solver.result import Floats, Result, Status, Timings
+
+# x, the kernel's findings and a bound on the rank.
+_Found: TypeAlias = tuple[Floats, list[float], int]
+# The kernel, and its weights, variables, layout, start and constraints. A named tuple is slower.
+_Call: TypeAlias = tuple[Any, Floats, Floats, direct.Layout, Floats | None, tuple[Any, ...]]
 
 _FLOAT = np.dtype(np.float64)
 _NEVER_STOP = np.zeros(1)
-_DEFAULTS = Options()
 _ARRAYS = frozenset(["lower", "upper", "weights", "x0"])
 _FIELDS = _ARRAYS | {"ridge", "sum_to", "tolerance", "max_iterations", "method"}
 _NO_TIMINGS = vars(Timings())
@@ -61,73 +65,53 @@ def solve(A: Floats, b: Floats, fields: dict[str, Any]) -> Result | None:
     return result
 
 
-def solve_bare(
-    A: Floats, b: Floats, fields: dict[str, Any]
-) -> tuple[Floats, list[float], int] | None:
-    """x, the kernel's findings and a bound on the rank; or None."""
+def solve_bare(A: Floats, b: Floats, fields: dict[str, Any]) -> _Found | None:
     if A.dtype is not _FLOAT or b.dtype is not _FLOAT or A.ndim != 2 or b.ndim != 1:
         return None
     n, d = A.shape
     if n != len(b) or not (A.flags.aligned and b.flags.aligned):
         return None
-    if fields:
-        return _with_fields(A, b, fields)
-    if (layout := _layout(n, d, 0, _DEFAULTS.tolerance, None, True, False)) is None:
+    if (call := _with_fields(n, d, fields) if fields else _plain(n, d)) is None:
         return None
-    x, found, no = np.empty((1, d)), np.zeros((1, kernel.FOUND)), direct.NO_WEIGHTS
-    rank = _entry(False)(
-        A,
-        b[:, None],
-        no,
-        no,
-        direct.plain_table(d),
-        layout[0],
-        _NEVER_STOP,
-        x,
-        found,
-        np.empty(layout[1]),
-    )
+    entry, weights, table, (settings, size), x0, rows = call
+    x, found = np.empty((1, d)) if x0 is None else x0[None].copy(), np.zeros((1, kernel.FOUND))
+    no, space = direct.NO_WEIGHTS, np.empty(size)
+    rank = entry(A, b[:, None], weights, no, table, settings, _NEVER_STOP, x, found, space, *rows)
     facts = found.tolist()[0]
     return (x[0], facts, rank) if facts[kernel.STATE] == kernel.PROVED else None
 
 
-def _with_fields(
-    A: Floats, b: Floats, fields: dict[str, Any]
-) -> tuple[Floats, list[float], int] | None:
-    (n, d), get = A.shape, fields.get
+@functools.lru_cache(1024)
+def _plain(n: int, d: int) -> _Call | None:
+    return _with_fields(n, d, {})
+
+
+def _with_fields(n: int, d: int, fields: dict[str, Any]) -> _Call | None:
     if not _FIELDS.issuperset(fields):
         return None
     try:
         options = parse_options({name: fields[name] for name in fields if name not in _ARRAYS})
     except ProblemError:
         return None
+    get = fields.get
     lower, upper, weights, x0 = get("lower"), get("upper"), get("weights"), get("x0")
-    is_usual = (
-        _is_bound(lower, d) and _is_bound(upper, d) and options.method in ("auto", "active_set")
-    )
-    if not (is_usual and _is_vector(weights, n) and _is_vector(x0, d)):
+    is_usual = options.method in ("auto", "active_set") and _is_vector(weights, n)
+    if not (is_usual and _is_bound(lower, d) and _is_bound(upper, d) and _is_vector(x0, d)):
         return None
     has_sum, flags = options.sum_to is not None, (not options.ridge, x0 is not None)
     layout = _layout(n, d, int(has_sum), options.tolerance, options.max_iterations, *flags)
     if layout is None:
         return None
-    table = direct.plain_table(d).copy()
+    table = direct.variables_table(d)
     if lower is not None:
         table[direct_work.LOWER, :d] = lower
     if upper is not None:
         table[direct_work.UPPER, :d] = upper
     if options.ridge:
         table[direct_work.RIDGE] = options.ridge
-    x = np.empty((1, d)) if x0 is None else x0[None].copy()
-    found, no = np.zeros((1, kernel.FOUND)), direct.NO_WEIGHTS
-    arrays = (A, b[:, None], no if weights is None else weights[:, None], no, table)
-    rest = (layout.settings, _NEVER_STOP, x, found, np.empty(layout.work_size))
-    if has_sum:
-        rank = _entry(True)(*arrays, *rest, *_sum(d, options.sum_to))
-    else:
-        rank = _entry(False)(*arrays, *rest)
-    facts = found.tolist()[0]
-    return (x[0], facts, rank) if facts[kernel.STATE] == kernel.PROVED else None
+    weights = direct.NO_WEIGHTS if weights is None else weights[:, None]
+    rows = _sum(d, options.sum_to) if has_sum else ()
+    return _entry(has_sum), weights, table, layout, x0, rows
 
 
 def _is_vector(value: Any, length: int) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _WIDEST_CONSTRAINT = 460  # the ratio of two coefficients whose square is still 
 _LARGEST = 1015
 
 _NEGLIGIBLE = EPS**2  # share of b that a column can add to the fit at the most
+_UNNOTICED = 1e-13  # share of b that may be lost in changing x back
 _BEYOND_REACH = (
     "Some columns are so small that the best fit may need an x beyond the range of float64. x is "
     "the best that can be written. Remove those columns, or change their units."
@@ -58,25 +60,21 @@ def _solve_band(
     size: float,
     target_factor: float,
 ) -> Answers:
-    factors, is_negligible, is_lost = _column_factors(cohort.region, columns, size)
-    units = target_factor / factors
+    plain, factors, is_negligible, is_lost = _column_factors(cohort.region, columns, size)
+    units = target_factor / np.where(is_lost, plain, factors)
     if not ((units > 0) & np.isfinite(units)).all():
         raise beyond_range()
-    seen = np.where(is_negligible | is_lost, 0, factors)
-    task = Task(
-        cohort.data(
-            targets, replace(cohort.view(weights), column_factors=seen, target_factor=target_factor)
-        ),
-        cohort.penalty.rescaled(factors, target_factor),
-        cohort.region.rescaled(factors, target_factor),
-        cohort.problem.options,
-        cohort.clock,
-        None if cohort.x0 is None else cohort.x0[targets] * units,
-        is_rescaled=True,
-    )
+    in_units = partial(_in_units, cohort, targets, weights, target_factor)
+    task = in_units(cohort.region, np.where(is_lost, plain, factors), is_negligible | is_lost)
+    if cohort.x0 is not None:
+        task = replace(task, x0=cohort.x0[targets] * units)
     standing, is_held_back = _within_reach(task, 2.0**_LARGEST * units)
     is_exact = standing.facts[OBJECTIVE] <= (100 * EPS * standing.facts[SIZE]) ** 2
     is_doubted = (is_held_back | is_lost.any()) & ~is_exact & (standing.status <= APPROXIMATE)
+    if is_doubted.any() and is_lost.any():
+        # Out of the constraints these columns do fit in range, and can only do better.
+        relaxed = in_units(cohort.region.without_ties(is_lost), factors, is_negligible)
+        is_doubted &= ~standing.is_upheld_by(plan.solve(relaxed), task)
     if len(unproved := np.flatnonzero(is_doubted)):
         standing = standing.without_proof(unproved).noting(_BEYOND_REACH)
     # A tiny bound may have lost digits to underflow when it was scaled.
@@ -84,13 +82,38 @@ def _solve_band(
     x = np.where(standing.x >= task.region.upper, cohort.region.upper, x)
     lost = np.abs(x * units - standing.x) * task.norms
     references = task.data.target_norms + task.forced_size
-    if not (standing.is_measured.all() and (lost <= 1e-13 * references[:, None]).all()):
+    if not (standing.is_measured.all() and (lost <= _UNNOTICED * references[:, None]).all()):
         raise beyond_range()
     return replace(Answers.of(task, standing, targets, cohort.btb(targets)), x=x)
 
 
-def _column_factors(region: Region, columns: Floats, size: float) -> tuple[Floats, Mask, Mask]:
-    """Also which columns count as zero: because they cannot matter, or though they might."""
+def _in_units(
+    cohort: Cohort,
+    targets: Indices,
+    weights: Floats | None,
+    target_factor: float,
+    region: Region,
+    factors: Floats,
+    is_unseen: Mask,
+) -> Task:
+    seen = np.where(is_unseen, 0, factors)
+    view = replace(cohort.view(weights), column_factors=seen, target_factor=target_factor)
+    return Task(
+        cohort.data(targets, view),
+        cohort.penalty.rescaled(factors, target_factor),
+        region.rescaled(factors, target_factor),
+        cohort.problem.options,
+        cohort.clock,
+        is_rescaled=True,
+    )
+
+
+def _column_factors(
+    region: Region, columns: Floats, size: float
+) -> tuple[float, Floats, Mask, Mask]:
+    """That of an ordinary column, and of each. Also those that cannot matter, and those that are
+    lost: they might, but their factor would put a constraint out of range.
+    """
     exponents, is_zero = np.frexp(columns)[1], columns == 0
     middle, rows = exponents[~is_zero].max(initial=-_LARGEST), region.constraints
     if len(rows) and not is_zero.all():  # that of a column whose x is as large as they make it
@@ -100,9 +123,10 @@ def _column_factors(region: Region, columns: Floats, size: float) -> tuple[Float
     is_negligible = _reach(region) * columns <= _NEGLIGIBLE * size
     lifts = np.clip(exponents - middle, -_SPREAD, _SPREAD) - (exponents - middle)
     is_lost = (lifts > _WIDEST_CONSTRAINT) & bool(len(rows)) & ~is_negligible & ~is_zero
-    lifts[is_negligible | is_lost | is_zero] = 0
+    lifts[is_negligible | is_zero] = 0
     factors = np.ldexp(1.0, np.clip(lifts - middle, -_LARGEST, _LARGEST))
-    return factors, is_negligible & (size > 0), is_lost
+    plain = 2.0 ** float(np.clip(-middle, -_LARGEST, _LARGEST))
+    return plain, factors, is_negligible & (size > 0), is_lost
 
 
 def _reach(region: Region) -> Floats:

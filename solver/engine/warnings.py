@@ -7,9 +7,7 @@ from solver.problem.statement import Problem
 from solver.result import Floats, Status
 
 POOR_FIT = 0.95  # a relative residual from here on leaves nine tenths of b's square unexplained
-_STRAY_SHARE = (
-    0.01  # of many targets, such as a scene's dark pixels, so few may fit poorly unremarked
-)
+_STRAY_SHARE = 0.01  # of many targets, such as a scene's dark pixels, may fit poorly unremarked
 
 
 def among(count: int, k: int) -> str:

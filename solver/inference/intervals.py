@@ -18,7 +18,7 @@ from solver.engine.cohort import Cohort
 from solver.engine.warnings import among
 from solver.errors import ProblemError
 from solver.kernels.lawson_hanson import CONVERGED
-from solver.methods.sparse_active_set import unit_rows
+from solver.models.face_system import unit_rows
 from solver.models.factor import trusted_model
 from solver.models.model import Model
 from solver.models.step import Asked, Stepper
@@ -30,6 +30,8 @@ from solver.task.task import Task
 
 _SHARE_OF_T = 0.8  # of the allowed error
 _DEPENDENT = 1e-12  # a singular value below this, for unit columns, leaves a direction unseen
+_UNSEEN = 1e-7  # a coefficient with more than this part in such directions is not determined
+_OF_THE_FIT, _OF_THE_TILT = 1e-16, 1e-15  # their rounding errors
 _MOST_ROUNDS, _CLOSE = 30, 1e-4
 _CHUNK_ENTRIES = 1 << 21
 
@@ -91,13 +93,13 @@ def confidence_intervals(
 
 def _unconstrained(task: Task, model: Model) -> _Unconstrained:
     region, d = task.region, task.data.d
-    scale, movable = np.where(task.norms > 0, task.norms, 1), region.lower < region.upper
+    scale, movable = task.scales, region.lower < region.upper
     directions = np.eye(d)[:, movable]
     equalities = np.flatnonzero(np.equal(*region.constraints.sides))
     if len(equalities) and movable.any():
         rows = unit_rows(task)[0][equalities].toarray()[:, movable]
         directions = directions @ scipy.linalg.null_space(rows)
-    matrix = model.matrix[:, :d] / scale
+    matrix = model.unpadded / scale
     if model.is_gram:  # it is definite but for its zero columns
         values, vectors = np.linalg.eigh(directions.T @ (matrix / scale[:, None]) @ directions)
         values = np.sqrt(values * (values > model.curvature / 100))
@@ -106,7 +108,7 @@ def _unconstrained(task: Task, model: Model) -> _Unconstrained:
         _, values, turned = np.linalg.svd(np.vstack([matrix @ directions, padding]), False)
         vectors = turned.T
     vectors, is_kept = directions @ vectors, values > _DEPENDENT
-    is_seen = np.linalg.norm(vectors[:, ~is_kept], axis=1) < 1e-7
+    is_seen = np.linalg.norm(vectors[:, ~is_kept], axis=1) < _UNSEEN
     return _Unconstrained(vectors[:, is_kept] / values[is_kept] / scale[:, None], is_seen)
 
 
@@ -117,7 +119,7 @@ def _intervals(
     rank, whitened = fit.root.shape[1], point.gradient @ fit.root
     centre = point.x - whitened @ fit.root.T
     variance = np.maximum(point.misfit - np.square(whitened).sum(axis=1), 0) / spare
-    variance = np.maximum(variance, np.square(point.noise + 1e-16 * point.size))
+    variance = np.maximum(variance, np.square(point.noise + _OF_THE_FIT * point.size))
     deviations = np.sqrt(variance)[:, None] * np.linalg.norm(fit.root, axis=1)
     half = np.where(fit.is_seen, stdtrit(spare, 1 - _SHARE_OF_T * error / 2) * deviations, np.inf)
     allowance = max(rank, 1) * variance * fdtri(max(rank, 1), spare, 1 - (1 - _SHARE_OF_T) * error)
@@ -156,7 +158,8 @@ def _within_allowance(
         signs, rows = 2.0 * side - 1, np.arange(len(j))
         gradient = point.gradient[target]
         gradient[rows, j] -= signs * tilt
-        noise = point.noise[target] + 1e-15 * np.where(task.norms[j] > 0, tilt / task.norms[j], 0)
+        unit_tilt = np.where(task.norms[j] > 0, tilt / task.norms[j], 0)
+        noise = point.noise[target] + _OF_THE_TILT * unit_tilt
         step = stepper.step(point.x[target], gradient, Asked(noise, point.residual_norm[target]))
         move, is_found = signs * (step.x[rows, j] - point.x[target, j]), step.outcomes == CONVERGED
         rise = np.maximum(2 * tilt * move - step.decrease, 0)

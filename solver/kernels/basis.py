@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from solver.kernels.constraints import EPS, TINY, Rows, room
 from solver.kernels.jit import branching, inline
-from solver.kernels.lines import add_multiple, fill, whole_packs
+from solver.kernels.lines import add_multiple, fill
 from solver.kernels.pointers import Pointer, as_integers
-from solver.kernels.simd import LANES, load, maximum, splat, store, where_greater
+from solver.kernels.simd import LANES, load, maximum, padded, splat, store, where_greater
 
 _CANCELLED = 1e-13  # what is left of an entry after it cancels is rounding error below this share
 _ACTIVE = 8 * EPS  # a slack this near its bound, beside the size of its terms, is on it
@@ -33,12 +33,12 @@ class Basis(NamedTuple):
 
 @inline
 def basis_size(d: int, m: int) -> int:
-    return (2 + 2 * m) * whole_packs(d) + 3 * whole_packs(m)
+    return (2 + 2 * m) * padded(d) + 3 * padded(m)
 
 
 @inline
 def basis_in(work: Pointer, d: int, rows: Rows) -> Basis:
-    width, count = whole_packs(d), whole_packs(rows.m)
+    width, count = padded(d), padded(rows.m)
     basic = work + width
     follow = basic + 3 * count + width
     fill(basic + count, count, 0.0)

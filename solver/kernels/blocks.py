@@ -9,16 +9,19 @@ import math
 from typing import NamedTuple
 
 from solver.kernels.jit import Lines, branching, inline
-from solver.kernels.lines import (
-    add_combination,
-    add_dots,
-    dot,
-    fill,
-    gather_columns,
-    whole_packs,
-)
+from solver.kernels.lines import add_combination, add_dots, dot, fill, gather_columns
 from solver.kernels.pointers import Pointer, address
-from solver.kernels.simd import LANES, load, maximum, prefetch, root, splat, store, where_greater
+from solver.kernels.simd import (
+    LANES,
+    load,
+    maximum,
+    padded,
+    prefetch,
+    root,
+    splat,
+    store,
+    where_greater,
+)
 
 _BATCH = 16  # rows that join a Gram matrix together
 
@@ -59,8 +62,8 @@ def strided(array: Lines) -> Strided:
 
 @inline
 def blocks_size(d: int, height: int, tile: int) -> int:
-    lines = whole_packs(d) + 3 + 3 * whole_packs(tile)
-    return lines * (height + LANES) + _BATCH * (whole_packs(d) + 2)
+    lines = padded(d) + 3 + 3 * padded(tile)
+    return lines * (height + LANES) + _BATCH * (padded(d) + 2)
 
 
 @inline
@@ -75,10 +78,10 @@ def blocks_in(
     height: int,
     tile: int,
 ) -> Blocks:
-    width, pitch = whole_packs(d), height + LANES  # a pitch of 2ⁿ would crowd a few cache sets
+    width, pitch = padded(d), height + LANES  # a pitch of 2ⁿ would crowd a few cache sets
     roots = work + width * pitch
     batch = roots + 3 * pitch
-    targets, size = batch + _BATCH * (width + 2), whole_packs(tile) * pitch
+    targets, size = batch + _BATCH * (width + 2), padded(tile) * pitch
     varies = skips or own_weights.shape[1] > 0
     fill(work + d * pitch, (width - d) * pitch, 0.0)
     given = (strided(A), strided(b), strided(weights), strided(own_weights), skips, varies)
@@ -109,7 +112,7 @@ def _weigh(lines: Pointer, count: int, pitch: int, length: int, factors: Pointer
 def read_columns(s: Blocks, top: int) -> int:
     """Read the block that starts at row `top`, and return the length of its lines."""
     rows = min(s.height, s.n - top)
-    length = whole_packs(rows)
+    length = padded(rows)
     _gather(s, s.A, top, 0, s.A.columns, s.columns)
     if s.d > s.A.columns:
         for i in range(length):

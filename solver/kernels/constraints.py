@@ -9,6 +9,8 @@ from solver.kernels.simd import product_error
 
 EPS = 2.0**-52
 TINY = 1e-150  # stands in for the norm of a zero column, where one divides by it
+_DRIFT, _MET = 1e-9, 1e-14  # shares of its terms by which a constraint is off
+_MOST_GUESSES = 200
 
 
 class Rows(NamedTuple):
@@ -48,7 +50,7 @@ def meet_row(rows: Rows, x: Pointer, lower: Pointer, upper: Pointer, norms: Poin
     while missing != 0:
         # Drift is a poor reason to lift a variable off its bound, and rounding is none.
         may_lift = abs(missing) > 2 * EPS * magnitude
-        prefer_inside = abs(missing) <= 1e-9 * magnitude
+        prefer_inside = abs(missing) <= _DRIFT * magnitude
         best, best_rank, best_inside = -1, 0.0, False
         for at in range(rows.starts[1]):
             j, value = rows.columns[at], rows.values[at]
@@ -99,7 +101,7 @@ def _projection_shift(
 ) -> float:
     # The sum is piecewise linear and rising in t: Newton's method, kept inside a bracket.
     shift, low, high = 0.0, -math.inf, math.inf
-    for _ in range(200):
+    for _ in range(_MOST_GUESSES):
         missing, magnitude, slope = total, abs(total), 0.0
         rise = fall = math.inf  # how far t must go before a clipped variable moves
         for j in range(len(z)):
@@ -114,7 +116,7 @@ def _projection_shift(
                 rise = min(rise, (lower[j] - moved) / normal[j])
             elif moved >= upper[j] > lower[j]:
                 fall = min(fall, (moved - upper[j]) / normal[j])
-        if abs(missing) <= 1e-14 * magnitude:
+        if abs(missing) <= _MET * magnitude:
             break
         low, high = (shift, high) if missing > 0 else (low, shift)
         if slope > 0:

@@ -8,12 +8,7 @@ import math
 from typing import NamedTuple
 
 from solver.kernels.basis import Basis, basis_in, basis_size
-from solver.kernels.blocks import (
-    Blocks,
-    blocks_in,
-    blocks_size,
-    prefetch_targets,
-)
+from solver.kernels.blocks import Blocks, blocks_in, blocks_size, prefetch_targets
 from solver.kernels.constraints import EPS, Rows, meet_row, rows_of
 from solver.kernels.direct_work import (
     BUDGET,
@@ -21,7 +16,6 @@ from solver.kernels.direct_work import (
     HEIGHT,
     IS_LAZY,
     IS_WARM,
-    LEAST_LEFT,
     LINEAR,
     LOOKS_AGAIN,
     LOWER,
@@ -52,18 +46,13 @@ from solver.kernels.jit import (
 )
 from solver.kernels.lanes import Shared, lanes_size, propose
 from solver.kernels.lawson_hanson import CONVERGED, Asked, arrive, minimise
-from solver.kernels.lines import (
-    add_multiple,
-    copy,
-    dot,
-    fill,
-    whole_packs,
-)
+from solver.kernels.lines import add_multiple, copy, dot, fill
 from solver.kernels.pointers import Pointer, address, on_cache_line
 from solver.kernels.proof import (
     GRADIENT_ERROR,
     LARGEST_NORM,
     LEAST_CURVATURE,
+    LEAST_LEFT,
     SMALLEST_NORM,
     gap_by_curvature,
     gap_on_gram,
@@ -74,7 +63,7 @@ from solver.kernels.proof import (
     optimality_by_step,
     polishing_floor,
 )
-from solver.kernels.simd import LANES
+from solver.kernels.simd import LANES, padded
 from solver.kernels.tableau import Gram, Tableau, tableau_in
 
 # The columns of `found`, and the values of its STATE.
@@ -126,7 +115,7 @@ def _solve_target(
     d, width, x, gradient, tolerance = s.d, s.width, w.x, w.gradient, w.settings[TOLERANCE]
     lower, upper = w.variables + LOWER * width, w.variables + UPPER * width
     linear, found, curvature = w.variables + LINEAR * width, target.found, target.curvature
-    duals = (w.multipliers, w.multipliers + whole_packs(m))  # none is absorbed
+    duals = (w.multipliers, w.multipliers + padded(m))  # none is absorbed
     found[TARGET_NORM] = math.sqrt(w.squares[target.place])
     reference, iterations = found[TARGET_NORM] + forced, target.rounds
     start = target.x if w.settings[IS_WARM] else w.variables + ORIGIN * width
@@ -284,7 +273,7 @@ def _solve_all(
         if not curvature >= min(shared_curvature, LEAST_CURVATURE / 2):
             continue
         if rows is not None:
-            fill(w.multipliers, 2 * whole_packs(m), 0.0)
+            fill(w.multipliers, 2 * padded(m), 0.0)
             w.multipliers[0] = outcome[LANES + place % LANES] if rounds else 0.0
         t = tableau_in(w.tableau, d, m, capacity, model.norms)
         gram = Gram(model.matrix, w.pending, s.columns, s.pitch, length)

@@ -13,30 +13,12 @@ from solver.kernels.blocks import (
     read_columns,
     read_targets,
 )
-from solver.kernels.jit import (
-    Table,
-    Vector,
-    branching,
-    inline,
-    subroutine,
-)
+from solver.kernels.jit import Table, Vector, branching, inline, subroutine
 from solver.kernels.lanes import lanes_size
-from solver.kernels.lines import (
-    add_combination,
-    add_dots,
-    add_multiple,
-    copy,
-    dot,
-    fill,
-    whole_packs,
-)
+from solver.kernels.lines import add_combination, add_dots, add_multiple, copy, dot, fill
 from solver.kernels.pointers import Pointer, address
-from solver.kernels.proof import (
-    LARGEST_NORM,
-    LEAST_CURVATURE,
-    SMALLEST_NORM,
-)
-from solver.kernels.simd import LANES, load, splat, store
+from solver.kernels.proof import LARGEST_NORM, LEAST_CURVATURE, LEAST_LEFT, SMALLEST_NORM
+from solver.kernels.simd import LANES, load, padded, splat, store
 from solver.kernels.tableau import Gram, gram_row, tableau_size
 
 # The rows of `variables`, which those of the penalty follow; and the entries of `settings`.
@@ -44,7 +26,6 @@ LOWER, UPPER, RIDGE, LINEAR, ORIGIN, PENALTY = range(6)
 TOLERANCE, BUDGET, SKIPS, IS_WARM, HEIGHT, TILE, IS_LAZY, LOOKS_AGAIN = range(8)
 
 GOOD_CURVATURE = 1e-3  # enough to prove x accurate with no second step
-LEAST_LEFT = 0.25  # of a column's square after rows are taken out; less would cancel digits
 
 
 class _Model(NamedTuple):
@@ -73,10 +54,8 @@ class Work(NamedTuple):
 
 
 def work_size(d: int, m: int, height: int, tile: int, capacity: int, varies: bool) -> int:
-    width, matrices = whole_packs(d), 2 if varies else 1
-    own = (
-        (matrices * d + 7 + LANES + tile) * width + whole_packs(tile) + 2 * (whole_packs(m) + LANES)
-    )
+    width, matrices = padded(d), 2 if varies else 1
+    own = (matrices * d + 7 + LANES + tile) * width + padded(tile) + 2 * (padded(m) + LANES)
     parts = blocks_size(d, height, tile) + basis_size(d, m) + tableau_size(d, m, capacity)
     return LANES + own + parts + lanes_size(d, tile)
 
@@ -88,8 +67,8 @@ def work_in(
     w = s.width
     products = at + 7 * w
     squares = products + s.tile * w
-    multipliers = squares + whole_packs(s.tile)
-    guesses = multipliers + 2 * whole_packs(m)
+    multipliers = squares + padded(s.tile)
+    guesses = multipliers + 2 * padded(m)
     lanes = guesses + LANES * (w + 2)
     matrix = lanes + lanes_size(s.d, s.tile)
     own = matrix + (s.d * w if s.varies else 0)
@@ -163,7 +142,7 @@ def _penalties(s: Blocks, w: Work, gradient: Pointer) -> float:
 def _revisit(s: Blocks, top: int, target: int, place: int) -> tuple[int, int]:
     """Have a block of one target at hand: the length of its lines, and which line it is."""
     if s.n <= s.height:
-        return whole_packs(s.n), place
+        return padded(s.n), place
     length = read_columns(s, top)
     read_targets(s, top, target, 1, length)
     return length, 0
@@ -232,7 +211,7 @@ def read_tile(s: Blocks, w: Work, first: int, count: int) -> int:
     """Form the products of `count` targets, and with the first of them AᵀA."""
     fill(w.products, count * s.width, 0.0)
     fill(w.squares, count, 0.0)
-    length = whole_packs(s.n)
+    length = padded(s.n)
     for top in range(0, s.n, s.height):
         if first == 0 or s.n > s.height:
             length = read_columns(s, top)

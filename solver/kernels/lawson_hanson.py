@@ -13,27 +13,12 @@ Departures from the textbook:
 import math
 from typing import NamedTuple
 
-from solver.kernels.basis import (
-    Basis,
-    blocking_row,
-    bound_slacks,
-    choose_basis,
-    pivot,
-    shed_drift,
-)
+from solver.kernels.basis import Basis, blocking_row, bound_slacks, choose_basis, pivot, shed_drift
 from solver.kernels.constraints import EPS, meet_row
 from solver.kernels.jit import branching, inline
 from solver.kernels.lines import fill
 from solver.kernels.pointers import Pointer
-from solver.kernels.simd import (
-    LANES,
-    lane_numbers,
-    largest,
-    load,
-    maximum,
-    splat,
-    where_greater,
-)
+from solver.kernels.simd import LANES, lane_numbers, largest, load, maximum, splat, where_greater
 from solver.kernels.tableau import (
     Gram,
     Tableau,
@@ -50,8 +35,10 @@ CONVERGED, OUT_OF_ITERATIONS, OUT_OF_TIME, DOUBTFUL, UNBOUNDED = range(5)
 DEPENDENT = 64 * EPS  # columns this near to dependent, beside their norms, count as dependent
 LEAST_GRAM_PIVOT = 1e-11  # a Gram matrix has too few digits to tell what lies below this
 _SAFE_REMAINDER = 1e-8  # a column this far from the free ones is independent beyond doubt
-_RESTING = 1e290  # outranks any gain
+_RESTING, _MOST_GAIN = 1e290, 1e280  # scores: a resting slot outranks any gain
 _LOPSIDED = 256.0  # a slot that drags terms this much larger than its own calls for another basis
+_VISIBLE = 1e-10  # a move, beside the terms
+_FAINT, _PLAIN = 0.02 * EPS, 2 * EPS  # the root of a gain, likewise
 _STALLS = 20  # steps of length zero in a row, after which the method may be cycling
 
 
@@ -93,7 +80,7 @@ def minimise(
     p = iterations = stalls = 0
     decrease = travel = weakness = 0.0
     is_stale = needs_basis = True
-    unwalked = barred = moved = doubtful = False
+    unwalked = barred = moved = doubtful = has_strayed = has_recounted = False
     outcome, noise = DOUBTFUL, asked.noise
     for turn in range(min(asked.budget + 4 * t.d + 100, 1 << 40) * (t.d + 8)):
         if stop[0]:
@@ -104,6 +91,8 @@ def minimise(
                 choose_basis(basis, t.move, t.low, t.high, t.norms)
             start_afresh(t, gram, factor, basis, gradient)
             p, is_stale, needs_basis, unwalked = 0, False, False, False
+            if basis is not None:  # the errors of the way here are gone
+                travel, weakness = _size_of_move(t), 0.0
             _allow_all(t, basis, p)
         noise = asked.noise + 4 * EPS * travel
         slot, is_resting = _best_candidate(t, noise)
@@ -120,6 +109,10 @@ def minimise(
             if slot < 0 and barred and moved:  # what was barred may have become worth freeing
                 _allow_all(t, basis, p)
                 barred = moved = doubtful = False
+                continue
+            if slot < 0 and has_strayed and asked.certify and not has_recounted:
+                # Faces on the way may be far weaker than this one, and would spoil its bound.
+                is_stale = has_recounted = True
                 continue
             if slot < 0:
                 outcome = DOUBTFUL if doubtful else CONVERGED
@@ -151,6 +144,7 @@ def minimise(
                 append(t, gram, factor, basis, p, slot)
                 p += 1
 
+        count = p
         p, gain, distance, is_stale = _walk(t, factor, basis, p, not unwalked, is_flat)
         if gain == math.inf:
             outcome = UNBOUNDED
@@ -158,6 +152,7 @@ def minimise(
         decrease, travel = decrease + gain, travel + distance
         if basis is not None:
             stalls = 0 if gain > 0 else stalls + 1
+            has_strayed = has_strayed or p < count
             v = -1 if unwalked else basis.held[slot]
             if gain > 0 and 0 <= v < t.d and t.low[v] < t.move[v] < t.high[v]:
                 needs_basis = t.length[slot] > _LOPSIDED * t.norms[v]
@@ -187,10 +182,11 @@ def _walk(
         count, is_planned = p + is_flat, False
         fraction, position, blocker = math.inf if is_flat else 1.0, -1, -1
         for i in range(count):
-            v = _variable(basis, t.free[i])
-            space = (t.high[v] if t.step[i] > 0 else t.low[v]) - t.move[v]
-            if abs(space) < fraction * abs(t.step[i]):
-                fraction, position = abs(space / t.step[i]), i
+            # Neither a branch on the sign nor a division that waits for `fraction`: both are slow.
+            v, wanted = _variable(basis, t.free[i]), math.copysign(math.inf, t.step[i])
+            reach = abs(min(max(wanted, t.low[v] - t.move[v]), t.high[v] - t.move[v]) / t.step[i])
+            if reach < fraction:
+                fraction, position = reach, i
         if basis is not None:
             limits = (t.move, t.low, t.high, fraction)
             fraction, blocker = blocking_row(basis, t.free, t.step, count, *limits)
@@ -229,6 +225,14 @@ def _walk(
         p -= 1
         if is_flat:
             return p, gain, distance, False
+
+
+@inline
+def _size_of_move(t: Tableau) -> float:
+    size = 0.0
+    for j in range(t.d):
+        size += abs(t.move[j]) * t.norms[j]
+    return size
 
 
 @inline
@@ -280,7 +284,7 @@ def _best_candidate(t: Tableau, noise: float) -> tuple[int, bool]:
         descent, remainder = load(t.descent, j) * unit, load(t.remainder, j) * unit * unit
         slope = maximum(descent * rise, descent * fall)
         gain = slope * slope / (maximum(remainder, zero) + safe)
-        gain = where_greater(gain, splat(_RESTING * _SAFE_REMAINDER), zero + splat(1e280), gain)
+        gain = where_greater(gain, splat(_RESTING * _SAFE_REMAINDER), splat(_MOST_GAIN), gain)
         score = where_greater(slope, splat(noise), gain, zero)
         resting = where_greater(remainder, safe, splat(_RESTING) * remainder, score)
         score = where_greater(rise - fall, splat(1.0), resting, score)
@@ -306,8 +310,8 @@ def _any_candidate(t: Tableau, noise: float, turn: int, best: int) -> int:
 def _is_negligible(t: Tableau, slot: int, size: float) -> bool:
     """A gain at the rounding level of the fit counts only where it moves x visibly."""
     slope, remainder = abs(t.descent[slot]), max(t.remainder[slot], 0.0)
-    is_visible = slope * t.length[slot] > 1e-10 * size * remainder
-    return bool(slope <= (0.02 if is_visible else 2.0) * EPS * size * math.sqrt(remainder))
+    is_visible = slope * t.length[slot] > _VISIBLE * size * remainder
+    return bool(slope <= (_FAINT if is_visible else _PLAIN) * size * math.sqrt(remainder))
 
 
 @inline

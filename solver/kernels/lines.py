@@ -2,12 +2,17 @@
 
 from solver.kernels.jit import inline, subroutine
 from solver.kernels.pointers import Pointer
-from solver.kernels.simd import LANES, load, load_first, splat, store, total, totals, transpose
-
-
-@inline
-def whole_packs(count: int) -> int:
-    return (count + LANES - 1) & -LANES
+from solver.kernels.simd import (
+    LANES,
+    load,
+    load_first,
+    padded,
+    splat,
+    store,
+    total,
+    totals,
+    transpose,
+)
 
 
 @inline
@@ -104,7 +109,7 @@ def gather_columns(
             copy(source + j * across, out + j * pitch, rows)
     elif across != 1 or columns == 1:
         for j in range(columns):
-            for i in range(whole_packs(rows)):
+            for i in range(padded(rows)):
                 out[j * pitch + i] = source[i * down + j * across] if i < rows else 0.0
     else:
         for i in range(0, rows, LANES):

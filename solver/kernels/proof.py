@@ -28,8 +28,13 @@ GRADIENT_ERROR = 4 * EPS  # of Aᵀr for a unit column, beside ‖r‖
 GRAM_ERROR = 1e-13  # of an eigenvalue of a Gram matrix with unit diagonal
 FACTOR_ERROR = (16 * EPS) ** 2  # and of one that a factor implies, near zero
 LEAST_CURVATURE = 1e-10  # a Gram matrix with less does not show that its columns are independent
+LEAST_LEFT = 0.25  # of a column's square after rows are taken out; less would cancel digits
 _POLISHED = 0.03 * EPS  # of the terms: an ill-conditioned x still gains digits down to here
 SMALLEST_NORM, LARGEST_NORM = 1e-100, 1e100  # their squares and products stay inside float64
+_CANCELLING = 100  # terms this many times ‖b‖ cancel digits that matter
+_UNBLURRED = 1e-20  # unless their squared rounding is below this share of the objective
+# What `optimal` allows, in tolerances: see `is_optimal`.
+_OF_RESIDUAL, _OF_TARGET, _OF_TERMS, _OF_PROGRAMME = 10.0, 5e-3, 1e3, 100.0
 
 
 class Measures(NamedTuple):
@@ -90,13 +95,13 @@ def measure(
 @inline
 def is_blurred(objective: Each, reference: Each, size: Each) -> Each:
     """Whether terms cancel so far that the residual needs twice the precision."""
-    return (size > 100 * reference) & ((EPS * size) ** 2 > 1e-20 * abs(objective))
+    return (size > _CANCELLING * reference) & ((EPS * size) ** 2 > _UNBLURRED * abs(objective))
 
 
 @inline
 def polishing_floor(objective: Each, reference: Each, size: Each, tolerance: float) -> Each:
     """`size` for a fit so exact that it proves itself, where a step only polishes x; else 0."""
-    return size * (objective <= (5e-3 * tolerance * reference) ** 2)
+    return size * (objective <= (_OF_TARGET * tolerance * reference) ** 2)
 
 
 @inline
@@ -142,15 +147,17 @@ def is_optimal(
     default tolerance, √objective is within 1e-9 of its optimum, plus 5e-13·‖b‖.
     """
     if quadratic:  # without rows, the objective itself is blurred by eps·size²
-        close = gap + EPS * size**2 / 100 <= 100 * tolerance * (abs(objective) + reference**2)
+        close = gap + EPS * size**2 / 100 <= _OF_PROGRAMME * tolerance * (
+            abs(objective) + reference**2
+        )
     else:
         root = math.sqrt(objective)
         # Where large terms cancel, rounding x itself to float64 costs more than that.
-        rounding = min(EPS * size, 10 * tolerance * reference)
-        excess = max(tolerance * (10 * root + 5e-3 * reference), rounding)
+        rounding = min(EPS * size, _OF_RESIDUAL * tolerance * reference)
+        excess = max(tolerance * (_OF_RESIDUAL * root + _OF_TARGET * reference), rounding)
         close = root <= excess or gap <= excess * (2 * root - excess)
         # Terms that dwarf b mean columns so nearly dependent that the gap itself is in doubt.
-        close = close and EPS * size <= 1e3 * tolerance * reference
+        close = close and EPS * size <= _OF_TERMS * tolerance * reference
     return close and optimality <= tolerance and abs(objective) < math.inf
 
 

@@ -14,6 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from solver.kernels.helpers import inline
+
 LANES = 8
 Pack: TypeAlias = Any
 
@@ -26,9 +28,10 @@ _pack = PackType("Pack")
 register_model(PackType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
+@inline
 def padded(count: int) -> int:
     """`count` rounded up to whole packs."""
-    return -(-count // LANES) * LANES
+    return (count + LANES - 1) & -LANES
 
 
 def _call(builder: Any, name: str, returns: Any, *arguments: Any, **flags: Any) -> Any:

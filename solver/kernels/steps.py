@@ -15,10 +15,10 @@ from solver.kernels.jit import (
     inline,
 )
 from solver.kernels.lawson_hanson import CONVERGED, Asked, arrive, minimise
-from solver.kernels.lines import copy, fill, whole_packs
+from solver.kernels.lines import copy, fill
 from solver.kernels.pointers import Pointer, address, on_cache_line
 from solver.kernels.proof import FACTOR_ERROR, gap_by_step, gap_on_gram
-from solver.kernels.simd import LANES
+from solver.kernels.simd import LANES, padded
 from solver.kernels.tableau import Gram, tableau_in, tableau_size
 
 # The columns of `asked`, and those of `found`.
@@ -27,7 +27,7 @@ OUTCOME, ITERATIONS, DECREASE, GAP, DISTANCE, LEVEL = range(6)
 
 
 def work_size(d: int, m: int, height: int) -> int:
-    return LANES + 3 * whole_packs(d) + basis_size(d, m) + tableau_size(d, m, height)
+    return LANES + 3 * padded(d) + basis_size(d, m) + tableau_size(d, m, height)
 
 
 @branching
@@ -47,7 +47,7 @@ def _step_all(
     work: Pointer,
 ) -> None:
     d, m = x.shape[1], multipliers.shape[1]
-    width, lower, upper = whole_packs(d), address(columns[1]), address(columns[2])
+    width, lower, upper = padded(d), address(columns[1]), address(columns[2])
     norms, slopes = work + width, work + 2 * width
     copy(address(columns), norms, d)
     t = tableau_in(work + 3 * width + basis_size(d, m), d, m, height, norms)

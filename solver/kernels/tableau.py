@@ -15,17 +15,9 @@ from typing import NamedTuple
 from solver.kernels.basis import Basis, charge_slacks, measure_slots, pivot, reduce
 from solver.kernels.constraints import TINY
 from solver.kernels.jit import branching, inline
-from solver.kernels.lines import (
-    add_combination,
-    add_dots,
-    add_multiple,
-    copy,
-    dot,
-    fill,
-    whole_packs,
-)
+from solver.kernels.lines import add_combination, add_dots, add_multiple, copy, dot, fill
 from solver.kernels.pointers import Pointer, as_integers
-from solver.kernels.simd import LANES, load, maximum, splat, store
+from solver.kernels.simd import LANES, load, maximum, padded, splat, store
 
 
 class Gram(NamedTuple):
@@ -65,12 +57,12 @@ class Tableau(NamedTuple):
 
 @inline
 def tableau_size(d: int, m: int, height: int) -> int:
-    return (height + 7) * whole_packs(d) + 3 * whole_packs(height + 1) + 3 * whole_packs(d + m)
+    return (height + 7) * padded(d) + 3 * padded(height + 1) + 3 * padded(d + m)
 
 
 @inline
 def tableau_in(work: Pointer, d: int, m: int, height: int, norms: Pointer) -> Tableau:
-    w, h, v = whole_packs(d), whole_packs(height + 1), whole_packs(d + m)
+    w, h, v = padded(d), padded(height + 1), padded(d + m)
     a = work + 3 * h
     b = a + 7 * w
     by_row = (as_integers(work), work + h, work + 2 * h)
@@ -253,21 +245,30 @@ def exchange(t: Tableau, basis: Basis, p: int, position: int, blocker: int) -> N
     measure_slots(basis, t.norms, t.length, t.reciprocal)
 
 
-@inline
+@branching
 def back_substitute(t: Tableau, p: int) -> None:
     """Divide `step` by the triangular factor."""
-    for i in range(p - 1, -1, -1):
-        row, even, odd = t.rows + i * t.width, t.step[i], 0.0
-        inverse = 1.0 / row[t.free[i]]
-        # From the far end, so that only the last term waits for the previous row.
-        k = p - 1
-        while k > i + 1:
-            even -= row[t.free[k]] * t.step[k]
-            odd -= row[t.free[k - 1]] * t.step[k - 1]
-            k -= 2
-        if k > i:
-            even -= row[t.free[k]] * t.step[k]
-        t.step[i] = (even + odd) * inverse
+    whole, step, free = p & -4, t.step, t.free
+    for i in range(p - 1, whole - 1, -1):
+        row, left = t.rows + i * t.width, step[i]
+        for k in range(i + 1, p):
+            left -= row[free[k]] * step[k]
+        step[i] = left / row[free[i]]
+    # Four rows at a time, as the end of a short loop costs more than its arithmetic.
+    for i in range(whole - 4, -1, -4):
+        r0 = t.rows + i * t.width
+        r1, r2, r3 = r0 + t.width, r0 + 2 * t.width, r0 + 3 * t.width
+        s0, s1, s2, s3 = step[i], step[i + 1], step[i + 2], step[i + 3]
+        for k in range(p - 1, i + 3, -1):  # from the far end, which has been known the longest
+            j, known = free[k], step[k]
+            s0, s1 = s0 - r0[j] * known, s1 - r1[j] * known
+            s2, s3 = s2 - r2[j] * known, s3 - r3[j] * known
+        j0, j1, j2, j3 = free[i], free[i + 1], free[i + 2], free[i + 3]
+        s3 *= 1.0 / r3[j3]
+        s2 = (s2 - r2[j3] * s3) * (1.0 / r2[j2])
+        s1 = (s1 - r1[j3] * s3 - r1[j2] * s2) * (1.0 / r1[j1])
+        s0 = (s0 - r0[j3] * s3 - r0[j2] * s2 - r0[j1] * s1) * (1.0 / r0[j0])
+        step[i], step[i + 1], step[i + 2], step[i + 3] = s0, s1, s2, s3
 
 
 @branching

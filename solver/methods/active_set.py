@@ -41,7 +41,7 @@ def by_gram(task: Task, standing: Standing) -> Standing:
     gradient = task.penalty.linear - task.data.products()[targets]
     sizes = task.data.target_norms[targets]
     if x.any():
-        gradient += x @ model.matrix[:, : task.data.d]
+        gradient += x @ model.unpadded
         sizes = sizes + np.abs(x) @ model.norms
     step = stepper.step(x, gradient, Asked(GRADIENT_ERROR * sizes, sizes, budget=budgets))
     standing = standing.counting(targets, np.maximum(step.iterations, step.distance > 0))

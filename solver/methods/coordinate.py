@@ -10,7 +10,7 @@ import scipy.sparse
 from solver.data.rows import ALL
 from solver.data.sparse import SparseData
 from solver.kernels.sweeps import sweep_columns, sweep_gram
-from solver.methods.first_order import Advance, iterate
+from solver.methods.first_order import Advance, iterate, patient_limit
 from solver.models.gram import gram_model
 from solver.proof.point import Point, measure
 from solver.proof.standing import Standing
@@ -18,7 +18,9 @@ from solver.result import Indices
 from solver.runtime.threads import parallel_map, parts_for, split
 from solver.task.task import Task
 
-_PATIENT_WORK = 2e10  # entries that a solve may touch before it gives up
+_MOST_SWEEPS = 1_000_000
+_ORDERS = 64  # that sweeps on AᵀA take in turn
+_LONGEST_RUN, _LEAST_RUNS = 128, 512
 
 
 def solve(task: Task, standing: Standing, trial: int | None = None) -> Standing:
@@ -28,13 +30,13 @@ def solve(task: Task, standing: Standing, trial: int | None = None) -> Standing:
         advance, cost = _on_columns(task, data), data.entries
     else:
         advance, cost = _on_gram(task), data.d**2
-    limit = trial or int(np.clip(_PATIENT_WORK / cost, 5_000, 1_000_000))
+    limit = trial or patient_limit(cost, _MOST_SWEEPS)
     return iterate(task, standing, advance, limit, is_trial=trial is not None)
 
 
 def _on_gram(task: Task) -> Advance:
     d, region, matrix = task.data.d, task.region, gram_model(task).matrix
-    orders = np.random.default_rng(0).permuted(np.tile(np.arange(d), (64, 1)), axis=1)
+    orders = np.random.default_rng(0).permuted(np.tile(np.arange(d), (_ORDERS, 1)), axis=1)
     swept = 0
 
     def advance(point: Point, sweeps: int) -> Point:
@@ -94,6 +96,6 @@ def _on_columns(task: Task, data: SparseData) -> Advance:
 
 def _order(rng: np.random.Generator, d: int) -> Indices:
     """A shuffle that keeps runs of neighbours together, as they lie together in memory."""
-    run = min(128, 1 + d // 512)
+    run = min(_LONGEST_RUN, 1 + d // _LEAST_RUNS)
     order = (rng.permutation(-(-d // run))[:, None] * run + np.arange(run)).ravel()
     return np.asarray(order[order < d], np.int64)

@@ -14,7 +14,7 @@ _RIVAL_PASSES = 3
 _OVERHEAD = 4e6  # the entries that a pass reads in the time that a sample takes to set up
 # Primes, and none a week: tables repeat themselves with such periods.
 _STRIDES = (11, 13, 17, 23, 31, 43, 61, 89, 127, 179, 251, 359, 509, 719, 1021)
-_LEAST_SAMPLE = 8  # rows for each column
+_LEAST_SAMPLE, _LEAST_ROWS = 8, 1024  # rows for each column, and in all
 
 
 def pass_cost(k: int) -> float:
@@ -53,7 +53,7 @@ def layout_cost(passes: int, *, in_place: bool, by_columns: bool) -> float:
 
 def best_stride(n: int, d: int, k: int, epsilon: float) -> int | None:
     """None where A is too short to sample."""
-    choices = [stride for stride in _STRIDES if n // stride >= max(_LEAST_SAMPLE * d, 1024)]
+    choices = [stride for stride in _STRIDES if n // stride >= max(_LEAST_SAMPLE * d, _LEAST_ROWS)]
     return min(choices, key=lambda stride: sample_cost(n, d, k, epsilon, stride), default=None)
 
 

@@ -1,6 +1,5 @@
 """A dense A of few columns: one kernel forms the products, solves and proves, target by target."""
 
-import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,7 +16,9 @@ from solver.runtime.threads import available_cores, parallel_map, parts_for, spl
 NO_WEIGHTS = np.empty((0, 0))
 _TILE, _OWN_TILE = 128, 32  # targets that are read together; with weights of their own, fewer
 _CONVERTED_ENTRIES = 1 << 20  # of b at a time, where it is not float64
-_ITERATIONS_PER_VARIABLE = 10  # a target that needs more is better off on a general route
+# A target that needs more is better off on a general route.
+_LEAST_ITERATIONS, _ITERATIONS_PER_VARIABLE = 100, 10
+_MANY = 4  # targets, from which a check by BLAS may be the quicker
 _RELOOKED_ENTRIES = 1 << 17  # of A: beyond this, BLAS checks many targets at once sooner
 
 
@@ -41,13 +42,13 @@ def fits(n: int, d: int, k: int, *, is_plain: bool, varies: bool) -> bool:
     """`is_plain` means no quadratic penalty; `varies`, that targets have weights of their own."""
     if n == 0 or d == 0:
         return False
-    if _is_lazy(n, d, k, is_plain and not varies):
+    if _is_lazy(n, d, is_plain and not varies):
         return True
     is_worth_it = varies or n * d * padded(d) <= sizes.DIRECT_WORK * (1 + k // 8)
     return d <= sizes.DIRECT_COLUMNS * (2 if varies else 1) and is_worth_it
 
 
-def _is_lazy(n: int, d: int, k: int, may_be: bool) -> bool:
+def _is_lazy(n: int, d: int, may_be: bool) -> bool:
     """Whether rows of AᵀA are formed only as they are needed, which suits a wide A."""
     is_small = n * d <= sizes.DIRECT_WIDE_ENTRIES and d <= sizes.CHEAP_COLUMNS
     return may_be and n < d and is_small and n <= sizes.DIRECT_BLOCK
@@ -65,12 +66,13 @@ def lay_out(
     varies: bool,
     is_warm: bool,
 ) -> Layout:
-    is_lazy = _is_lazy(n, d, k, is_plain and not varies)
+    is_lazy = _is_lazy(n, d, is_plain and not varies)
     height = padded(n) if n <= sizes.DIRECT_BLOCK else padded(sizes.DIRECT_BLOCK // 2)
-    tile, most = min(k, _OWN_TILE if varies else _TILE), 100 + _ITERATIONS_PER_VARIABLE * (d + m)
+    tile = min(k, _OWN_TILE if varies else _TILE)
+    most = _LEAST_ITERATIONS + _ITERATIONS_PER_VARIABLE * (d + m)
     # A limit on iterations could not be kept if another route took over half-way.
     looks_again = (
-        k < 4
+        k < _MANY
         or budget is not None
         or varies
         or (n <= height and n * d <= _RELOOKED_ENTRIES)
@@ -88,11 +90,6 @@ def variables_table(d: int, penalty_rows: int = 0) -> Floats:
     table = np.zeros((direct_work.PENALTY + penalty_rows, padded(d)))
     table[direct_work.UPPER] = np.inf
     return table
-
-
-@functools.lru_cache(256)
-def plain_table(d: int) -> Floats:
-    return variables_table(d)
 
 
 def as_lines(array: Matrix) -> Floats:

@@ -21,6 +21,14 @@ from solver.task.task import Task
 Advance: TypeAlias = Callable[[Point, int], Point]
 
 _LEAST_TRIAL = 15  # iterations before their rate says anything
+_PATIENT_WORK, _LEAST_LIMIT = 2e10, 5_000  # entries that a solve may touch before it gives up
+_RIPE = 1e-3  # of the tolerance: from here on a dear bound is likely to succeed
+_FIRST_STRETCH, _STRETCH_GROWTH = 5, 6  # iterations between checks grow by a sixth of those done
+
+
+def patient_limit(cost: int, most: int) -> int:
+    """The default limit on iterations that each touch `cost` entries."""
+    return int(np.clip(_PATIENT_WORK / max(cost, 1), _LEAST_LIMIT, most))
 
 
 def iterate(
@@ -47,7 +55,7 @@ def iterate(
         verdict = proof.without_model(task, point, Effort.PASS)
         standing = standing.after(verdict)
         is_stuck = point.violation <= 2 * EPS * point.size
-        is_ripe = ~verdict.is_final & (is_stuck | (point.optimality <= tolerance / 1000))
+        is_ripe = ~verdict.is_final & (is_stuck | (point.optimality <= _RIPE * tolerance))
         if has_model:  # the model proves the point, and takes the last steps to it
             going = ~verdict.is_final & ~is_stuck & (point.optimality > tolerance)
         else:
@@ -62,7 +70,8 @@ def iterate(
             going &= np.log(tolerance / point.optimality) >= rates * 2 * (limit - done)
         if not going.any() or done >= last or task.clock.expired():
             break
-        count, previous = min(last - done, 5 + done // 6), point[going]
+        count = min(last - done, _FIRST_STRETCH + done // _STRETCH_GROWTH)
+        previous = point[going]
         point = advance(previous, count)
         standing, done = standing.counting(point.targets, count), done + count
         rates = np.minimum(np.log(point.violation / previous.violation) / count, 0)

@@ -7,28 +7,21 @@ then costs one pass, and that pass is also the check of its iterate. It works on
 import numpy as np
 
 from solver.kernels.constraints import EPS, project
-from solver.methods.first_order import iterate
+from solver.methods.first_order import iterate, patient_limit
 from solver.models.line_search import dot
 from solver.proof.point import Point, measure
 from solver.proof.standing import Standing
 from solver.result import Floats
-from solver.task.region import Region
 from solver.task.task import Task
 
-_PATIENT_WORK = 2e10  # entries that a solve may touch before it gives up
+_MOST_ITERATIONS = 100_000
+_SAFETY = 1.1  # a Lipschitz constant is set this far above the curvature that a step showed
 
 
 def solve(task: Task, standing: Standing, trial: int | None = None) -> Standing:
     """Targets that need more than `trial` iterations stay unsettled, for another route."""
-    limit = trial or int(np.clip(_PATIENT_WORK / max(task.data.entries, 1), 5_000, 100_000))
+    limit = trial or patient_limit(task.data.entries, _MOST_ITERATIONS)
     return iterate(task, standing, _Accelerated(task).advance, limit, is_trial=trial is not None)
-
-
-def can_keep(region: Region) -> bool:
-    """It projects onto the box, and onto one equality of positive coefficients such as a sum."""
-    rows = region.constraints
-    least, most = rows.sides
-    return len(rows) <= 1 and bool((least == most).all() and (rows.values > 0).all())
 
 
 class _Accelerated:
@@ -57,7 +50,7 @@ class _Accelerated:
                 overshot = (bend > lipschitz * length) & (length > (100 * EPS * new.size) ** 2)
                 if not overshot.any():
                     break
-                lipschitz = np.where(overshot, 1.1 * bend / length, lipschitz)
+                lipschitz = np.where(overshot, _SAFETY * bend / length, lipschitz)
             move, gradient_change = (new.x - point.x) * scale, change
             age = np.where(dot(step, move) < 0, 0, age + 1)  # momentum has begun to point uphill
             point = new

@@ -16,6 +16,7 @@ from solver.result import Floats, Indices, Mask
 _MOST_ITERATIONS = 80
 _TO_BOUNDARY = 0.995
 _FIRST_GUESS, _NEXT_GUESS = 1e-9, 1e-3  # by how much the barrier falls before each guess
+_LAST_GUESS, _LEAST_BARRIER = 1e-28, 1e-20
 _FAR = 1e10  # a bound this far away would only spoil the start
 
 
@@ -59,12 +60,11 @@ def guesses(
     gaps = signs * (y[at] - np.where(signs > 0, low[at], high[at]))
     duals = typical * np.minimum(1, typical / gaps)
     due, counted = _FIRST_GUESS * typical**2, 0
-
     spread = partial(_spread, at, len(y))
 
     for iteration in range(_MOST_ITERATIONS):
         barrier = spread(duals / gaps)
-        softness = np.where(is_fixed[d:], 0.0, 1 / np.maximum(barrier[d:], 1e-20))
+        softness = np.where(is_fixed[d:], 0.0, 1 / np.maximum(barrier[d:], _LEAST_BARRIER))
         if is_late() or not system.factor(barrier[:d], softness):
             return
         pull = np.append(rows.T @ multipliers - gradient - system.times(y[:d]), -multipliers)
@@ -90,7 +90,7 @@ def guesses(
                 y, multipliers, at_low | is_fixed, at_high & ~at_low, iteration + 1 - counted
             )
             due, counted = _NEXT_GUESS * mean, iteration + 1
-            if mean <= 1e-28 * typical**2:
+            if mean <= _LAST_GUESS * typical**2:
                 return
 
 

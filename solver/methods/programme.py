@@ -11,6 +11,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from solver.data.quadratic import QuadraticData, indefinite
 from solver.errors import ProblemError
 from solver.kernels.constraints import EPS
+from solver.kernels.proof import LEAST_CURVATURE
 from solver.models.gram import cholesky_of, gram_model, unit_diagonal
 from solver.proof.standing import OBJECTIVE, SIZE, Standing
 from solver.proof.verdict import INACCURATE
@@ -20,6 +21,14 @@ from solver.task.task import Task
 _NEGATIVE_CURVATURE = "it curves downwards in some direction (eigenvalue {:.3g} at unit diagonal)"
 _RUNAWAY = 1e3  # terms this many times ‖b‖ may have slid along a flat direction
 _REAL_SLOPE = 1e-5  # no rounding in float64 makes a flat direction this steep, beside ‖b‖
+_STEEP = 1e-3  # the same for a direction that is only known from two iterates
+_NOISY_SLOPE = 1e3  # times the rounding of the entries
+_SHIFTS = [0.0, *(EPS * 4.0**power for power in range(1, 22))]
+_UNNOTICED_SHIFT = 1e-12  # far below what `optimal` promises of a programme
+_ROUNDINGS = 30  # of the entries, by which forming AᵀA may have lowered an eigenvalue
+_FLAT = 1e-14
+_VISIBLE = 1e-6  # the share of the terms below which a move is no part of a ray
+_PARALLEL = 1e-5  # a ray that changes a constraint by less, beside its terms, runs along it
 
 
 def solve(task: Task, standing: Standing, route: Callable[[Task, Standing], Standing]) -> Standing:
@@ -27,13 +36,13 @@ def solve(task: Task, standing: Standing, route: Callable[[Task, Standing], Stan
     if len(targets := standing.unsettled()) == 0:
         return standing
     mended, shift = convexified(task)
-    standing = route(mended, standing.forgetting(targets) if shift > 1e-12 else standing)
+    standing = route(mended, standing.forgetting(targets) if shift > _UNNOTICED_SHIFT else standing)
     references = task.data.target_norms + task.forced_size
     if (far := targets[standing.facts[SIZE, targets] > _RUNAWAY * references[targets]]).size:
         standing = _without_rounded_slopes(mended, standing, far, shift, route)
     added = shift * np.square(standing.x[targets] * task.norms).sum(axis=1)
     magnitude = np.abs(standing.facts[OBJECTIVE, targets]) + references[targets] ** 2
-    if shift > 1e-12 and (added > 100 * task.options.tolerance * magnitude).any():
+    if shift > _UNNOTICED_SHIFT and (added > 100 * task.options.tolerance * magnitude).any():
         return standing.noting(
             f"AtA is indefinite by rounding, so its diagonal was raised by {shift:.1g} of itself, "
             "and x is the answer for that matrix. Form AtA in float64, or send A and b."
@@ -43,35 +52,33 @@ def solve(task: Task, standing: Standing, route: Callable[[Task, Standing], Stan
 
 def convexified(task: Task) -> tuple[Task, float]:
     """The task with the least shift of its diagonal that makes it definite, and that shift."""
-    shifts = [0.0, *(EPS * 4.0**power for power in range(1, 22))]
-    for shift in shifts[task.kept.get("first shift", lambda: _first_shift(task, shifts)) :]:
+    for shift in _SHIFTS[task.kept.get("first shift", lambda: _first_shift(task)) :]:
         ridge = task.penalty.ridge + shift * task.norms**2
         mended = replace(task, penalty=replace(task.penalty, ridge=ridge)) if shift else task
         model = gram_model(mended)
-        if model.curvature > 0 or cholesky_of(_unit(mended)) is not None:
+        if model.curvature > 0 or cholesky_of(model.unpadded, model.norms) is not None:
             return mended, shift
     raise indefinite(_NEGATIVE_CURVATURE.format(np.linalg.eigvalsh(_unit(task))[0]))
 
 
-def _first_shift(task: Task, shifts: list[float]) -> int:
-    if gram_model(task).curvature > 0:
+def _first_shift(task: Task) -> int:
+    if (model := gram_model(task)).curvature > 0:
         return 0
-    unit = _unit(task)
-    allowed = _allowance(task) * math.sqrt(np.abs(unit).sum(axis=1).max())
-    for index, shift in enumerate(shifts):
-        if shift <= 4 * allowed and cholesky_of(unit, shift) is not None:
+    allowed = _allowance(task) * math.sqrt(np.abs(_unit(task)).sum(axis=1).max())
+    for index, shift in enumerate(_SHIFTS):
+        if shift <= 4 * allowed and cholesky_of(model.unpadded, model.norms, shift) is not None:
             return index
-    return len(shifts)
+    return len(_SHIFTS)
 
 
 def _unit(task: Task) -> Floats:
     model = gram_model(task)
-    return unit_diagonal(model.matrix[:, : task.data.d], model.norms)
+    return unit_diagonal(model.unpadded, model.norms)
 
 
 def _allowance(task: Task) -> float:
     assert isinstance(task.data, QuadraticData)
-    return max(1e-10, 30 * task.data.rounding)
+    return max(LEAST_CURVATURE, _ROUNDINGS * task.data.rounding)
 
 
 def _without_rounded_slopes(
@@ -82,7 +89,7 @@ def _without_rounded_slopes(
     route: Callable[[Task, Standing], Standing],
 ) -> Standing:
     """Of targets that slid along flat directions: refuse real slopes, and level the others."""
-    data, norms = task.data, np.where(task.norms > 0, task.norms, 1)
+    data, norms = task.data, task.scales
     assert isinstance(data, QuadraticData)
     values, vectors = np.linalg.eigh(_unit(task))
     flat = vectors[:, values <= 4 * shift + 8 * EPS * values[-1]]
@@ -95,7 +102,8 @@ def _without_rounded_slopes(
         tilt = flat @ (flat.T @ (products[target] / norms))
         slope = np.linalg.norm(tilt)
         # Where b is all but orthogonal to A, Aᵀb says nothing of its size. Take that of a column.
-        is_noise = slope <= 1e3 * data.rounding * reference or reference <= 100 * EPS * norms.max()
+        is_noise = slope <= _NOISY_SLOPE * data.rounding * reference
+        is_noise = is_noise or reference <= 100 * EPS * norms.max()
         if is_noise and standing.status[target] == INACCURATE:
             products[target] -= tilt * norms
             levelled.append(target)
@@ -112,11 +120,11 @@ def _without_rounded_slopes(
 
 def _is_open(task: Task, ray: Floats) -> bool:
     """Whether nothing closes the direction `ray`."""
-    region, terms = task.region, np.abs(ray * np.where(task.norms > 0, task.norms, 1))
-    ray = np.where(terms > 1e-6 * terms.max(), ray, 0)
+    region, terms = task.region, np.abs(ray * task.scales)
+    ray = np.where(terms > _VISIBLE * terms.max(), ray, 0)
     matrix, (least, most) = region.constraints.matrix(len(ray)), region.constraints.sides
     change = matrix @ ray
-    change[np.abs(change) <= 1e-5 * (abs(matrix) @ np.abs(ray))] = 0
+    change[np.abs(change) <= _PARALLEL * (abs(matrix) @ np.abs(ray))] = 0
     moves = np.append(ray, change)
     ends = np.where(moves > 0, np.append(region.upper, most), np.append(region.lower, least))
     return bool(np.isinf(ends[moves != 0]).all())
@@ -124,7 +132,7 @@ def _is_open(task: Task, ray: Floats) -> bool:
 
 def require_semidefinite(task: Task) -> None:
     """The check for an AᵀA that is too large to factor: a short Lanczos iteration."""
-    d, norms = task.data.d, np.where(task.norms > 0, task.norms, 1)
+    d, norms = task.data.d, task.scales
 
     def shifted(z: Floats) -> Floats:  # 1 − H, which makes ARPACK's relative tolerance absolute
         return np.asarray(z - task.curved((z / norms)[None])[0] / norms)
@@ -139,14 +147,14 @@ def require_semidefinite(task: Task) -> None:
 
 def require_no_ray(task: Task, move: Floats, change: Floats, gradient: Floats, size: float) -> None:
     """Raise if an iteration is moving along a line that is flat, downhill and open-ended."""
-    length = float(np.linalg.norm(move * np.where(task.norms > 0, task.norms, 1)))
-    if length <= 1e-6 * size:
+    length = float(np.linalg.norm(move * task.scales))
+    if length <= _VISIBLE * size:
         return
     curvature = float(move @ change) / length**2
     if curvature < -100 * _allowance(task):
         raise indefinite(_NEGATIVE_CURVATURE.format(curvature))
-    is_steep = -float(move @ gradient) / length > 1e-3 * task.data.target_norms.max()
-    if curvature < 1e-14 and is_steep and _is_open(task, move):
+    is_steep = -float(move @ gradient) / length > _STEEP * task.data.target_norms.max()
+    if curvature < _FLAT and is_steep and _is_open(task, move):
         raise unbounded()
 
 

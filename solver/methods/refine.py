@@ -19,6 +19,8 @@ from solver.result import Floats, Indices
 from solver.task.task import Task
 
 _MOST_ROUNDS = 200
+_SHRINK = 0.1  # steps go on while each gains at most this share of an earlier one
+_REAL_GAIN = 1e-10  # of the objective
 _SKETCH_PATIENCE = 3  # an exact model gains digits at every step; a sketch may take a few for each
 
 
@@ -63,11 +65,10 @@ def refine(
 
         decreases[rounds % len(decreases), targets] = step.decrease
         earlier = decreases[(rounds + 1) % len(decreases), targets]
-        going = (step.decrease < 0.1 * earlier) | (step.outcomes == OUT_OF_ITERATIONS)
-        if (
-            not search and not model.is_gram
-        ):  # less noise in the gradient may have shown more variables to free
-            going |= point.objective < objectives[targets] - 1e-10 * np.abs(point.objective)
+        going = (step.decrease < _SHRINK * earlier) | (step.outcomes == OUT_OF_ITERATIONS)
+        if not search and not model.is_gram:
+            # Less noise in the gradient may have shown more variables to free.
+            going |= point.objective < objectives[targets] - _REAL_GAIN * np.abs(point.objective)
         going &= (step.outcomes != DOUBTFUL) | (not model.is_gram)
         going &= (step.x != point.x).any(axis=1)
         objectives[targets] = np.minimum(objectives[targets], point.objective)

@@ -104,7 +104,7 @@ def _on_one_sketch(
     task.clock.enter("sketch")
     sketch = _DRAW[task.options.sketch_type](task, rows, rng)
     task.clock.enter("solve")
-    _ = task.forced_size  # raises if the numbers are out of range
+    task.require_in_range()
     small = replace(task, data=DenseData.plain(sketch.A, sketch.b))
     x, is_cut_short = standing.resume(task, targets), False
     if is_first:

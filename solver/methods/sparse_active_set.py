@@ -1,14 +1,10 @@
 """The exact method for a large sparse problem: guess the active set, then solve on it."""
 
-from collections.abc import Callable
-
 import numpy as np
-import scipy.sparse
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from solver.methods import interior
 from solver.methods.refine import announce
-from solver.models.sparse_factor import Saddle, SparseHessian, is_affordable, sparse_hessian
+from solver.models.face_system import FaceSystem, unit_rows
 from solver.problem.arrays import Matrix
 from solver.proof import verdict as proof
 from solver.proof.bounds import Effort
@@ -17,70 +13,10 @@ from solver.proof.standing import Standing
 from solver.result import Floats, Indices
 from solver.task.task import Task
 
-_PRIMAL_SOFTNESS, _DUAL_SOFTNESS = 1e-15, 1e-9  # keep pivots from 0; refinement takes them out
 _MOST_SWAPS, _PATIENCE = 12, 3
 _REFINEMENTS = 6
-_KRYLOV_STEPS, _MENDING_STEPS = 100, 6
-
-
-class FaceSystem:
-    """The Hessian of some variables with some constraints, all scaled to unit norm.
-
-    Where the fill rules out a factor, one of its diagonal preconditions an iteration.
-    """
-
-    def __init__(self, task: Task, columns: Indices, rows: Matrix) -> None:
-        hessian, self.rows = sparse_hessian(task), rows
-        self._is_exact = is_affordable(hessian)
-        self.times: Callable[[Floats], Floats]
-        if hessian is not None and self._is_exact:
-            part = hessian.restricted(columns)
-            self.times = part.times
-        else:
-            identity = scipy.sparse.eye_array(len(columns), format="csr")
-            part = SparseHessian(identity, identity[:0], 0)
-            self.times = lambda moves: _times(task, columns, moves)
-        self._saddle = Saddle(part, rows)
-        self._steps = _KRYLOV_STEPS
-        if self._is_exact:  # without pivoting, rows beside the core cost digits
-            self._steps = _MENDING_STEPS if rows.shape[0] or part.border.shape[0] else 0
-
-    def factor(self, top: Floats, bottom: Floats) -> bool:
-        self._top, self._bottom = top, bottom
-        return self._saddle.factor(top + _PRIMAL_SOFTNESS, bottom + _DUAL_SOFTNESS)
-
-    def solve(self, sides: Floats) -> Floats:
-        if self._steps == 0 or not np.isfinite(sides).all():
-            return self._saddle.solve(sides)
-        shape = (len(sides), len(sides))
-        operator = LinearOperator(shape, self._apply, dtype=float)
-        inverse = LinearOperator(shape, self._saddle.solve, dtype=float)
-        return np.asarray(
-            gmres(operator, sides, rtol=1e-11, restart=self._steps, maxiter=2, M=inverse)[0]
-        )
-
-    def _apply(self, vector: Floats) -> Floats:
-        moves, duals = np.split(vector, [len(self._top)])
-        upper = self.times(moves) + self._top * moves + self.rows.T @ duals
-        return np.append(upper, self.rows @ moves - self._bottom * duals)
-
-
-def _scale(task: Task) -> Floats:
-    return np.where(task.norms > 0, task.norms, 1)
-
-
-def _times(task: Task, columns: Indices, moves: Floats) -> Floats:
-    scale, whole = _scale(task)[columns], np.zeros((1, task.data.d))
-    whole[0, columns] = moves / scale
-    return np.asarray(task.curved(whole)[0, columns] / scale)
-
-
-def unit_rows(task: Task) -> tuple[Matrix, Floats]:
-    """The constraints on x·‖column‖ with rows of unit norm, and the norms that they had."""
-    rows = task.region.constraints.matrix(task.data.d) @ scipy.sparse.diags_array(1 / _scale(task))
-    lengths = np.sqrt(rows.multiply(rows).sum(axis=1))
-    lengths[lengths == 0] = 1
-    return (scipy.sparse.diags_array(1 / lengths) @ rows).tocsr(), lengths
+# Rounding errors, beside the size of the terms:
+_OF_A_STEP, _OF_A_ROW, _OF_A_SLOPE = 1e-15, 1e-14, 1e-16
 
 
 def solve(task: Task, standing: Standing) -> Standing:
@@ -106,12 +42,12 @@ def _solve_target(
     """The variables and the constraints' values are handled as one vector, in that order."""
     region, d = task.region, task.data.d
     start = measure(task, task.cold_start(target), target)
-    units = np.append(_scale(task), 1 / lengths) / (start.size[0] or 1)
+    units = np.append(task.scales, 1 / lengths) / (start.size[0] or 1)
     lower, upper = np.hstack([np.array([region.lower, region.upper]), region.constraints.sides])
     values = np.append(start.x[0], region.constraints.matrix(d) @ start.x[0])
     used = np.append(movable, d + np.arange(len(lengths)))
     low, high = (((side - values) * units)[used] for side in (lower, upper))
-    gradient = (start.gradient[0] / _scale(task))[movable] / (start.size[0] or 1)
+    gradient = (start.gradient[0] / task.scales)[movable] / (start.size[0] or 1)
 
     was_proved = False
     for guess in interior.guesses(system, gradient, low, high, task.clock.expired):
@@ -144,7 +80,7 @@ def _on_active_set(
     lengths: Floats,
 ) -> tuple[Point, bool]:
     """Solve with all held at their `side`, and swap those misplaced. True if none is left so."""
-    region, scale, d = task.region, _scale(task), len(x)
+    region, scale, d = task.region, task.scales, len(x)
     matrix = region.constraints.matrix(d)
     lower, upper = np.hstack([np.array([region.lower, region.upper]), region.constraints.sides])
     fewest, patience = len(side) + 1, _PATIENCE
@@ -168,13 +104,13 @@ def _on_active_set(
             x, last = x.copy(), distance
             x[free] += solved[: len(free)] / scale[free]
             multipliers[active] -= solved[len(free) :] / lengths[active]
-            if distance <= 1e-15 * point.size[0]:
+            if distance <= _OF_A_STEP * point.size[0]:
                 break
 
         values = np.append(x, matrix @ x)
         pressure = np.append(slopes / scale, multipliers * lengths) * -side
-        leeway = np.append(np.zeros(d), 1e-14 * (abs(matrix) @ np.abs(x)))
-        released = (pressure < -point.noise[0] - 1e-16 * point.size[0]) & (lower < upper)
+        leeway = np.append(np.zeros(d), _OF_A_ROW * (abs(matrix) @ np.abs(x)))
+        released = (pressure < -point.noise[0] - _OF_A_SLOPE * point.size[0]) & (lower < upper)
         crossed = ((values > upper + leeway) * 1 - (values < lower - leeway)) * (side == 0)
         wrong = int(np.count_nonzero(released) + np.count_nonzero(crossed))
         fewest, patience = (wrong, _PATIENCE) if wrong < fewest else (fewest, patience - 1)

@@ -22,7 +22,10 @@ from solver.result import Indices, Mask
 from solver.task.task import Task
 
 _MOST_ROUNDS = 100
+_MOST_IDLE = 4  # rounds in a row that want no new column
 _LEAST_GROWTH = 256
+_NEARLY_CLOSED = 1e-6  # the root of a gap, beside the terms
+_PROGRESS = 0.999
 
 
 def applies(task: Task) -> bool:
@@ -51,15 +54,14 @@ def _solve_target(task: Task, standing: Standing, target: Indices) -> Standing:
         pull = np.maximum(np.where(rises, -slopes, -np.inf), np.where(falls, slopes, -np.inf))
         pull[(task.norms == 0) & (slopes == 0)] = -np.inf
         # A column is wanted if it pulls, or if what is left of the gap could make it pull.
-        margin = point.noise[0] + (reach if reach < 1e-6 * point.size[0] else 0.0)
+        margin = point.noise[0] + (reach if reach < _NEARLY_CLOSED * point.size[0] else 0.0)
         wanting = np.flatnonzero((pull > -2 * margin) & ~chosen & ~(rises & falls))
         if stepper is None or len(wanting):
-            if point.objective[0] < 0.999 * before:  # forget columns only while that cannot cycle
+            if point.objective[0] < _PROGRESS * before:  # forgetting columns cannot cycle then
                 chosen &= pull > -2 * margin
             growth = max(task.data.n, _LEAST_GROWTH, int(chosen.sum()) // 2)
-            chosen[
-                wanting[np.argsort(-pull[wanting])[: min(growth, sizes.WORKING_COLUMNS // 3)]]
-            ] = True
+            keenest = np.argsort(-pull[wanting])[: min(growth, sizes.WORKING_COLUMNS // 3)]
+            chosen[wanting[keenest]] = True
             chosen |= rises & falls
             chosen[pull.argmax()] = True
             if chosen.sum() > sizes.WORKING_COLUMNS:
@@ -69,7 +71,7 @@ def _solve_target(task: Task, standing: Standing, target: Indices) -> Standing:
         verdict, step = proof.with_model(task, point, stepper, budgets)
         standing = standing.after(verdict)
         idle += 1
-        if step is None or verdict.is_final[0] or idle > 4 or task.clock.expired():
+        if step is None or verdict.is_final[0] or idle > _MOST_IDLE or task.clock.expired():
             break
         if budgets[0] <= 0:
             return standing.spent(target)

@@ -5,13 +5,14 @@ from scipy.linalg import lapack
 
 from solver.data.rows import Observed
 from solver.kernels.constraints import EPS
-from solver.models.gram import cholesky_of, gram_is_compact, gram_model, unit_diagonal
+from solver.models.gram import cholesky_of, gram_is_compact, gram_model
 from solver.models.model import Model, with_padding
 from solver.result import Floats, Indices
 from solver.runtime.threads import lapack_threads
 from solver.task.task import Task
 
 _NEGLIGIBLE = 16 * EPS  # a pivot this small, beside unit columns, is rounding error
+_PANEL = 32  # LAPACK's block size
 
 
 def factor_model(task: Task) -> Model:
@@ -39,10 +40,9 @@ def from_rows(task: Task, rows: Floats, columns: Indices | None = None) -> Model
         stack.append(np.diag(np.sqrt(ridge)))
     if task.penalty.rows is not None:
         stack.append(task.penalty.weighted_rows()[:, chosen].toarray())
-    scales = np.where(norms > 0, norms, 1)
-    unit = np.concatenate([*stack, np.zeros((1, d))]) / scales
+    unit = np.concatenate([*stack, np.zeros((1, d))]) / task.scales[chosen]
     with lapack_threads(2 * unit.size * min(unit.shape)):
-        packed, order, _, _, _ = lapack.dgeqp3(unit, lwork=34 * (d + 1))
+        packed, order, _, _, _ = lapack.dgeqp3(unit, lwork=(_PANEL + 2) * (d + 1))
     rank = int(np.count_nonzero(np.abs(packed.diagonal()) > _NEGLIGIBLE))
     matrix = np.empty((rank, d))
     matrix[:, order - 1] = np.triu(packed[:rank])
@@ -53,6 +53,6 @@ def from_rows(task: Task, rows: Floats, columns: Indices | None = None) -> Model
 def _from_hessian(gram: Model) -> Model:
     """Given AᵀA alone there is nothing better, so every pivot is taken. It must be definite."""
     norms = gram.norms
-    cholesky = cholesky_of(unit_diagonal(gram.matrix[:, : len(norms)], norms))
+    cholesky = cholesky_of(gram.unpadded, norms)
     assert cholesky is not None
     return Model(with_padding(np.triu(cholesky.T)[norms > 0] * norms), False, norms, gram.rank)

@@ -12,6 +12,7 @@ from solver.runtime.threads import parallel_map, parts_for, split
 from solver.task.task import Task
 
 _PROBES = 32  # random directions that estimate a row's norm
+_PILOT_ROWS, _PILOT_ROWS_A_COLUMN = 512, 8
 _DAMPING = 1e-13  # just above rounding error, so that a singular pilot can be inverted
 
 
@@ -19,8 +20,8 @@ def draw(task: Task, rows: int, rng: np.random.Generator) -> Sketch:
     data, checkpoint = task.data, task.clock.checkpoint
     assert isinstance(data, RowData)
     d = data.d
-    pilot = hadamard.draw(task, max(rows, 8 * d + 512), rng)
-    scale = np.where(task.norms > 0, task.norms, 1)
+    pilot = hadamard.draw(task, max(rows, _PILOT_ROWS_A_COLUMN * d + _PILOT_ROWS), rng)
+    scale = task.scales
     stacked = np.vstack([pilot.A / scale, _DAMPING * np.eye(d)])
     orthogonal, factor = np.linalg.qr(stacked)
 

@@ -7,6 +7,8 @@ import numpy as np
 from solver.kernels.simd import LANES, padded
 from solver.result import Floats, Indices
 
+_FEW = 16  # rows and columns too few to repay looking up an address
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -20,10 +22,14 @@ class Model:
     is_rough: bool = False  # a sketch or a float32 product, with which digits of x cost passes
     columns: Indices | None = None  # the variables that it covers, if not all
 
+    @property
+    def unpadded(self) -> Floats:
+        return self.matrix[:, : len(self.norms)]
+
 
 def aligned(height: int, width: int) -> Floats:
     """Zeros that start on a cache line, so that no pack straddles two."""
-    if width <= 16 and height <= 16:  # too few to repay looking up an address
+    if max(height, width) <= _FEW:
         return np.zeros((height, width))
     flat = np.zeros(height * width + LANES)
     start = -flat.ctypes.data // 8 % LANES

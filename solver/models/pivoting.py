@@ -23,16 +23,13 @@ _LEAST_CURVATURE = 1e-6  # below this it mostly cycles
 
 class BlockPivoting:
     def __init__(self, model: Model, factor: Floats) -> None:
-        d = len(model.norms)
-        self._model, self._gram = model, model.matrix[:, :d]
-        self._free, self._factor = np.arange(d), factor  # refinement reuses the last one
+        self._model, self._gram = model, model.unpadded
+        self._free, self._factor = np.arange(len(factor)), factor  # refinement reuses it
 
     @classmethod
     def where_it_helps(cls, model: Model, region: Region) -> "BlockPivoting | None":
-        """It takes bounds and one equality."""
-        least, most = region.constraints.sides
-        is_simple = len(least) <= 1 and bool((least == most).all())
-        if is_simple and model.cholesky is not None and model.curvature > _LEAST_CURVATURE:
+        is_curved = model.curvature > _LEAST_CURVATURE
+        if region.is_simple and is_curved and model.cholesky is not None:
             return cls(model, model.cholesky)
         return None
 

@@ -14,6 +14,8 @@ from solver.result import Floats, Indices
 from solver.task.task import Task
 
 _MOST_BORDER_ROWS = 1000
+_SHORT = 16  # entries of a row that never count as many
+_AMD_DENSE = 10  # AMD puts last a variable with this many times √d neighbours
 _MOST_PRODUCT_TERMS = 4e8  # in forming AᵀA, which bounds its entries too
 
 
@@ -44,7 +46,7 @@ def _build(task: Task) -> SparseHessian | None:
     data, d = task.data, task.data.d
     if not data.is_sparse and data.n > _MOST_BORDER_ROWS:
         return None
-    scaling = scipy.sparse.diags_array(1 / np.where(task.norms > 0, task.norms, 1))
+    scaling = scipy.sparse.diags_array(1 / task.scales)
     core = scipy.sparse.diags_array(task.penalty.ridge).tocsr()
     rows = task.penalty.weighted_rows()
     if data.is_quadratic:
@@ -52,7 +54,7 @@ def _build(task: Task) -> SparseHessian | None:
     else:
         rows = scipy.sparse.vstack([data.as_sparse(), rows], format="csr")
     lengths = np.diff(rows.indptr).astype(np.float64)
-    is_long = lengths > min(d / 4, 16 + 4 * np.median(lengths) if len(lengths) else 0)
+    is_long = lengths > min(d / 4, _SHORT + 4 * np.median(lengths) if len(lengths) else 0)
     if is_long.sum() > _MOST_BORDER_ROWS:
         is_long[:] = False
     if np.square(lengths[~is_long]).sum() > _MOST_PRODUCT_TERMS:
@@ -66,9 +68,7 @@ def _build(task: Task) -> SparseHessian | None:
 def _envelope(core: Matrix) -> Floats:
     """The widths of the rows in a banded order. QDLDL's own order, by AMD, rarely fills more."""
     degrees = np.diff(core.indptr)
-    ordinary = np.flatnonzero(
-        degrees <= 16 + 10 * math.sqrt(len(degrees))
-    )  # AMD puts the rest last
+    ordinary = np.flatnonzero(degrees <= _SHORT + _AMD_DENSE * math.sqrt(len(degrees)))
     part = core if len(ordinary) == len(degrees) else core[ordinary][:, ordinary]
     widths = np.zeros(len(degrees))
     filled = np.flatnonzero(np.diff(part.indptr))
@@ -77,6 +77,10 @@ def _envelope(core: Matrix) -> Floats:
         first = np.minimum.reduceat(places[part.indices], part.indptr[filled])
         widths[filled] = np.maximum(places[filled] - first, 0)
     return widths + (len(degrees) - len(ordinary))
+
+
+def is_cheap(hessian: SparseHessian | None) -> bool:
+    return hessian is not None and hessian.flops <= sizes.CHEAP_FACTOR_FLOPS
 
 
 def is_affordable(hessian: SparseHessian | None) -> bool:

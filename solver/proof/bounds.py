@@ -11,9 +11,14 @@ from typing import TypeAlias
 
 import numpy as np
 
-from solver import sizes
 from solver.kernels.constraints import EPS
-from solver.models.sparse_factor import Saddle, SparseHessian, is_affordable, sparse_hessian
+from solver.models.sparse_factor import (
+    Saddle,
+    SparseHessian,
+    is_affordable,
+    is_cheap,
+    sparse_hessian,
+)
 from solver.proof.point import Point
 from solver.result import Floats, Indices, Mask
 from solver.task.task import Task
@@ -27,6 +32,7 @@ _FAR = 100  # a bound this many times the size of the terms away is of no use
 _TIED = 1e-6  # a slope below this share of the residual may not hold its variable
 _SHIFT = 16 * EPS  # above the rounding error of a sparse product and its factor
 _MOST_FACES = 3
+_OVERTILT = 1.01  # so that rounding leaves no slope just short
 
 
 class Effort(IntEnum):
@@ -38,16 +44,16 @@ class Effort(IntEnum):
 def in_order_of_cost(task: Task, effort: Effort) -> Iterator[Bound]:
     yield by_each_variable
     yield _each(lambda task, point: _by_ray(task, point, 1))
+    if effort == Effort.PASS:
+        return
     if effort == Effort.PROBES:
         yield _each(_by_probe)
-    if effort >= Effort.PROBES and (hessian := sparse_hessian(task)):
-        is_cheap = hessian.flops <= sizes.CHEAP_FACTOR_FLOPS
-        if is_cheap or (effort == Effort.FACTOR and is_affordable(hessian)):
-            yield _each(lambda task, point: _by_factor(task, point, hessian))
-    if effort == Effort.FACTOR and not is_affordable(sparse_hessian(task)):
+    hessian = sparse_hessian(task)
+    if hessian and (is_affordable if effort == Effort.FACTOR else is_cheap)(hessian):
+        yield _each(lambda task, point: _by_factor(task, point, hessian))
+    elif effort == Effort.FACTOR:
         yield _each(_by_probe)
-    if effort >= Effort.PROBES:
-        yield _each(lambda task, point: _by_ray(task, point, _RAY_ITERATIONS))
+    yield _each(lambda task, point: _by_ray(task, point, _RAY_ITERATIONS))
 
 
 def _each(bound: Callable[[Task, Point], float]) -> Bound:
@@ -136,7 +142,7 @@ def _by_ray(task: Task, point: Point, iterations: int) -> float:
     needy = (signs != 0) & (lack > 0)
     if not (signs * tilt)[needy].min(initial=1) > 0:
         return math.inf
-    theta = 1.01 * (lack / (signs * tilt))[needy].max(initial=0)
+    theta = _OVERTILT * (lack / (signs * tilt))[needy].max(initial=0)
     gains = _separate_gains(task, point.x, (slopes + theta * tilt)[None], point.noise, ridge=False)
     return float(gains[0] + theta * theta * max(y @ tilt, 0))
 

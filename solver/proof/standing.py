@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver.kernels.constraints import EPS
+from solver.kernels.proof import judge_all
 from solver.proof.verdict import (
     APPROXIMATE,
     INACCURATE,
@@ -97,6 +98,15 @@ class Standing:
         is_spent[targets] = True
         return replace(self, is_spent=is_spent)
 
+    def is_upheld_by(self, relaxed: "Standing", task: Task) -> Mask:
+        """Whether each point is optimal, by what is proved of a problem with a wider region."""
+        objective, tolerance = self.facts[OBJECTIVE], task.options.tolerance
+        gap = np.abs(objective - relaxed.facts[OBJECTIVE]) + relaxed.facts[GAP]
+        reference, found = task.data.target_norms + task.forced_size, np.empty(len(gap))
+        facts = np.array([objective, gap, reference, self.facts[SIZE], self.facts[OPTIMALITY]])
+        judge_all(facts, tolerance, task.data.is_quadratic, found)
+        return np.asarray((found > 0) & (relaxed.status == OPTIMAL))
+
     def without_proof(self, targets: Indices) -> "Standing":
         status, facts = self.status.copy(), self.facts.copy()
         status[targets], facts[GAP, targets] = INACCURATE, np.inf
@@ -115,7 +125,3 @@ class Standing:
         """Name the reason why the rest is unproved."""
         reason = np.where(self.is_spent, ITERATION_LIMIT, TIME_LIMIT if is_late else INACCURATE)
         return replace(self, status=np.where(self.status > APPROXIMATE, reason, self.status))
-
-    @property
-    def is_optimal(self) -> bool:
-        return bool((self.status == OPTIMAL).all())

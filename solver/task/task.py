@@ -51,6 +51,15 @@ class Task:
         return norms
 
     @once
+    def scales(self) -> Floats:
+        """The norms, to divide by."""
+        return np.where(self.norms > 0, self.norms, 1)
+
+    def require_in_range(self) -> None:
+        """Raise OutOfRangeError before numbers that cannot be squared reach a factorisation."""
+        _ = self.forced_size
+
+    @once
     def _peaks(self) -> tuple[Floats, Floats]:
         return self.data.peaks()
 

@@ -30,7 +30,12 @@ def at_scale(monkeypatch):
     def lower(name):
         for threshold, value in SCALES[name].items():
             monkeypatch.setattr(sizes, threshold, value)
-        quick._layout.cache_clear()
+        _forget_layouts()
 
     yield lower
+    _forget_layouts()
+
+
+def _forget_layouts():
     quick._layout.cache_clear()
+    quick._plain.cache_clear()

@@ -8,6 +8,7 @@ import scipy.optimize
 import scipy.sparse
 
 import solver
+from solver.data.rows import RowData
 from tests.solver import cases
 
 ROUTES = ["as shipped", "no direct route", "short blocks"]
@@ -38,12 +39,32 @@ def test_each_target_drops_its_own_missing_rows(at_scale, scale, share, masked):
         np.testing.assert_array_equal(np.isnan(result.residuals[:, target]), ~seen)
 
 
-def test_taking_out_a_row_that_dwarfs_the_rest_does_not_cancel():
+@pytest.mark.parametrize("scale", ROUTES)
+@pytest.mark.parametrize("size", [1e4, 1e9, 1e200])
+def test_taking_out_a_row_that_dwarfs_the_rest_does_not_cancel(at_scale, scale, size):
+    at_scale(scale)
     _, A, b = cohort(k=9)
-    A[0] *= 1e9
-    b[0] = np.nan
-    expected = np.column_stack([cases.scipy_x(A[1:], column) for column in b[1:].T])
+    A[0] *= size
+    b[0] = b[np.arange(1, 10), np.arange(9)] = np.nan
+    seen = ~np.isnan(b)
+    expected = np.column_stack([cases.scipy_x(A[seen[:, t]], b[seen[:, t], t]) for t in range(9)])
     np.testing.assert_allclose(solver.solve(A, b, missing="skip").x, expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("store", [np.asarray, np.asfortranarray, scipy.sparse.csr_array])
+def test_a_cohort_on_the_general_route_forms_one_gram_matrix(at_scale, monkeypatch, store):
+    at_scale("no direct route")
+    rng, A, b = cohort(n=200)
+    b[rng.random(b.shape) < 0.05], weights = np.nan, rng.random(200)
+    formed, form = [], RowData._gram
+    monkeypatch.setattr(RowData, "_gram", lambda *given: formed.append(1) or form(*given))
+    result = solver.solve(store(A), b, missing="skip", weights=weights, intercept=True, lower=-9)
+    assert len(formed) == 1
+    for target, column in enumerate(b.T):
+        seen = ~np.isnan(column)
+        rows = np.column_stack([A, np.ones(200), column])[seen] * np.sqrt(weights[seen, None])
+        expected = np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0]
+        np.testing.assert_allclose(result.x[:, target], expected[:-1], atol=1e-11)
 
 
 def test_a_target_with_nothing_observed_does_not_fail_the_others():

@@ -7,7 +7,7 @@ import scipy.sparse
 import scipy.stats
 
 import solver
-from benchmarks import inference
+from benchmarks.solver import inference
 
 
 @pytest.mark.parametrize("design", inference.designs())

@@ -213,7 +213,25 @@ def test_a_target_orthogonal_to_a_singular_matrix_is_not_unbounded():
 
 def test_a_square_that_underflowed_is_not_indefinite():
     A = np.array([[1e-170, 1], [0, 1]])
-    np.testing.assert_allclose(solver.solve(AtA=A.T @ A, Atb=A.T @ [1, 1]).x, [0, 1])
+    result = solver.solve(AtA=A.T @ A, Atb=A.T @ [1, 1])
+    np.testing.assert_allclose(result.x, [0, 1])
+    assert any("underflow, as in AtA[0, 0]" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(("b", "status"), [([2, 3, -1], "optimal"), ([2, 3, 1], "inaccurate")])
+def test_vanishing_columns_under_a_sum_spoil_the_proof_only_where_they_could_help(b, status):
+    # The last two variables can cancel in the sum, so the third row can rise by any amount.
+    A = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1e-250, -1e-260]])
+    result = solver.solve(A, b, sum_to=1, lower=[0, 0, 0, -np.inf], upper=[9, 9, np.inf, 0])
+    assert result.status == status
+    np.testing.assert_allclose(result.x[:2], [2, 3])
+
+
+@pytest.mark.parametrize("index", [13163, 16410, 19333, 20839, 25545])
+def test_a_weak_face_on_the_way_does_not_spoil_the_proof_of_a_degenerate_point(index):
+    assert all(
+        word.startswith("right") for word in combinations.judge(combinations.draw(21, index))
+    )
 
 
 def test_a_target_with_nothing_observed_still_minimises_l1():

@@ -11,7 +11,7 @@ import scipy.sparse
 import solver
 from solver import sizes
 from solver.data.dense import DenseData
-from solver.engine import plan
+from solver.engine import forecast
 from solver.models.hadamard import HadamardTransform
 from tests.solver import cases
 
@@ -178,7 +178,7 @@ def test_auto_sketches_a_large_matrix_when_epsilon_allows():
 def sampling(monkeypatch):
     """`auto` tries one row in 11 first, however small A is."""
     monkeypatch.setattr(sizes, "DIRECT_COLUMNS", 0)
-    monkeypatch.setattr(plan, "_sample_stride", lambda *_: 11)
+    monkeypatch.setattr(forecast, "sample_stride", lambda *_: 11)
 
 
 @pytest.mark.parametrize("kind", cases.MATRICES)
