@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: serve test lint bench pins image soak fuzz
+.PHONY: serve test lint bench pins image soak fuzz fuzz-api
 
 # make serve ARGS="--port 9000"
 serve: $(VENV)/.serve
@@ -19,7 +19,7 @@ lint: $(VENV)/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# make bench NAME=thin
+# make bench NAME=thin, or NAME=all
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(NAME)
 
@@ -30,6 +30,10 @@ soak: $(VENV)/.test
 # Random combinations of all fields against DAQP: make fuzz ARGS="100000 7"
 fuzz: $(VENV)/.test
 	$(BIN)/python -W ignore -m tests.solver.combinations $(or $(ARGS),20000)
+
+# Schemathesis for longer: make fuzz-api ARGS="300 7"
+fuzz-api: $(VENV)/.test
+	$(BIN)/python -m tests.service.openapi_fuzz $(ARGS)
 
 # Build the Dockerfile with buildah, and solve a problem inside it.
 image:

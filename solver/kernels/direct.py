@@ -62,6 +62,8 @@ from solver.kernels.proof import (
     measure,
     optimality_by_step,
     polishing_floor,
+    reference_size,
+    terms_of,
 )
 from solver.kernels.simd import LANES, padded
 from solver.kernels.tableau import Gram, Tableau, tableau_in
@@ -88,15 +90,13 @@ class _Target(NamedTuple):
 def _move_to(s: Blocks, w: Work, rows: Rows | None, norms: Pointer, wanted: Pointer) -> float:
     """Make x a feasible point near `wanted`, and give its terms' size; NaN if there is none."""
     lower, upper = w.variables + LOWER * s.width, w.variables + UPPER * s.width
-    square = 0.0
+    flaw = 0.0
     for j in range(s.d):
         w.x[j] = min(max(wanted[j], lower[j]), upper[j])
-        square += 0.0 if abs(wanted[j]) < math.inf and lower[j] <= upper[j] else math.nan
+        flaw += 0.0 if abs(wanted[j]) < math.inf and lower[j] <= upper[j] else math.nan
     if rows is not None and rows.m == 1:
         meet_row(rows, w.x, lower, upper, norms)
-    for j in range(s.d):
-        square += (w.x[j] * norms[j]) ** 2
-    return math.sqrt(square)
+    return flaw + terms_of(s.d, w.x, norms)
 
 
 @inline
@@ -148,6 +148,8 @@ def _solve_target(
         gap = distance = math.inf
         if look > 0:
             copy(gradient, w.slopes, width)
+            if forced:
+                reference = reference_size(found[TARGET_NORM], forced, terms_of(d, x, t.norms))
             point = measure(d, x, w.slopes, t.norms, lower, upper, rows, *duals, reference)
             size, optimality = point.size, point.optimality
             if not point.is_feasible or is_blurred(objective, reference, size):

@@ -18,6 +18,7 @@ from solver.kernels.constraints import EPS, meet_row
 from solver.kernels.jit import branching, inline
 from solver.kernels.lines import fill
 from solver.kernels.pointers import Pointer
+from solver.kernels.proof import terms_of
 from solver.kernels.simd import LANES, lane_numbers, largest, load, maximum, splat, where_greater
 from solver.kernels.tableau import (
     Gram,
@@ -92,7 +93,7 @@ def minimise(
             start_afresh(t, gram, factor, basis, gradient)
             p, is_stale, needs_basis, unwalked = 0, False, False, False
             if basis is not None:  # the errors of the way here are gone
-                travel, weakness = _size_of_move(t), 0.0
+                travel, weakness = 2 * terms_of(t.d, t.move, t.norms), 0.0
             _allow_all(t, basis, p)
         noise = asked.noise + 4 * EPS * travel
         slot, is_resting = _best_candidate(t, noise)
@@ -225,14 +226,6 @@ def _walk(
         p -= 1
         if is_flat:
             return p, gain, distance, False
-
-
-@inline
-def _size_of_move(t: Tableau) -> float:
-    size = 0.0
-    for j in range(t.d):
-        size += abs(t.move[j]) * t.norms[j]
-    return size
 
 
 @inline

@@ -45,6 +45,14 @@ class Measures(NamedTuple):
     is_feasible: bool
 
 
+@inline
+def terms_of(d: int, x: Pointer, norms: Pointer) -> float:
+    square = 0.0
+    for j in range(d):
+        square += (x[j] * norms[j]) ** 2
+    return math.sqrt(square)
+
+
 @branching
 def measure(
     d: int,
@@ -62,13 +70,11 @@ def measure(
 
     `absorbed` is the part of the multipliers that has been taken out of it already.
     """
-    square = largest = 0.0
-    for j in range(d):
-        square += (x[j] * norms[j]) ** 2
-        largest = max(largest, abs(x[j]))
-    size, slack = reference + math.sqrt(square), 0.0
+    size, slack, largest = reference + terms_of(d, x, norms), 0.0, 0.0
     is_feasible = size < math.inf
     if rows is not None:
+        for j in range(d):
+            largest = max(largest, abs(x[j]))
         for i in range(rows.m):
             down, up, _ = room(rows, i, x)
             multiplier = multipliers[i]
@@ -90,6 +96,12 @@ def measure(
             square, worst = square + slope * slope, max(worst, slope)
     optimality = worst / size if worst < size else 1.0 if square != 0 else 0.0
     return Measures(size, math.sqrt(square), optimality, slack, is_feasible)
+
+
+@inline
+def reference_size(target_norm: Each, forced: float, terms: Each) -> Each:
+    """‖b‖ and what the constraints force on x, which is at most the terms of any feasible point."""
+    return target_norm + np.minimum(forced, terms)
 
 
 @inline

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.kernels.constraints import EPS
-from solver.kernels.proof import GRADIENT_ERROR, is_blurred, measure_all
+from solver.kernels.proof import GRADIENT_ERROR, is_blurred, measure_all, reference_size
 from solver.kernels.residual import add_precise_misfit
 from solver.models.line_search import dot
 from solver.result import Floats, Indices, Mask
@@ -120,7 +120,8 @@ def _point(
     task: Task, targets: Indices, x: Floats, sums: _Sums, multipliers: Floats | None
 ) -> Point:
     region, rows = task.region, task.region.constraints
-    reference = task.data.target_norms[targets] + task.forced_size
+    terms = np.linalg.norm(x * task.norms, axis=1) if task.forced_size else 0.0
+    reference = reference_size(task.data.target_norms[targets], task.forced_size, terms)
     if not task.penalty.is_zero:  # with nothing observed, only l1 gives the problem a size
         reference = np.where(reference > 0, reference, np.sqrt(2 * np.abs(x @ task.penalty.linear)))
     slopes, found = np.array(sums.gradient, order="C"), np.empty((5, len(x)))

@@ -185,8 +185,12 @@ class Stacked:
         x = np.clip(z * unit / self.scale, self.least[:d], self.most[:d])
         if flag != 1 or (self.excess(x) > 1e-14 * np.abs(self.C) @ np.abs(x)).any():
             return None
+        # Nor is it a witness if a huge column could turn what it misses a row by into a real gain.
+        worth = np.divide(self.norms, np.abs(self.C), where=self.C != 0, out=0 * self.C)
+        if self.excess(x) @ worth.max(axis=1) > 1e-3 * self.size(x):
+            return None
         owed = 4 * np.abs(info["lam"]) @ (self.excess(x) / lengths) * unit
-        return x, (self.root(x) ** 2 + owed) ** 0.5
+        return x, np.hypot(self.root(x), owed**0.5)
 
 
 def judge(fields):
@@ -198,6 +202,7 @@ def judge(fields):
         misfit = np.hypot.reduce((problem.M @ x - problem.y)[: problem.rows], initial=0)
         root, size, theirs = problem.root(x), problem.size(x), problem.by_daqp()
         blur = 1e-17 + 1e-13 * np.linalg.norm(problem.l1 / problem.scale)  # of SciPy's own sums
+        is_even = np.ptp(np.log10(problem.scale)) < 4  # else SciPy cannot test the KKT conditions
         if not problem.is_feasible(x):
             yield "wrong: infeasible"
         elif abs(result.targets.residual_norm[target] - misfit) > 1e-9 * misfit + 1e-14 * size:
@@ -207,13 +212,12 @@ def judge(fields):
             yield "unproved, with large terms" if is_hard else "unproved"
         elif theirs and root - theirs[1] > 2e-9 * root + 1e-12 * max(size, problem.size(theirs[0])):
             yield "wrong: DAQP does better"
-        elif (
-            np.ptp(np.log10(problem.scale)) < 4
-            and problem.kkt_violation(x) > 1e-8 * (size + root) + blur
-        ):
+        elif is_even and problem.kkt_violation(x) > 1e-8 * (size + root) + blur:
             yield "wrong: not stationary"
+        elif theirs:
+            yield "right"
         else:
-            yield "right" if theirs else "right by KKT alone"
+            yield "right by KKT alone" if is_even else "right in feasibility and residual alone"
 
 
 def main(count, seed=0):

@@ -227,6 +227,12 @@ def test_vanishing_columns_under_a_sum_spoil_the_proof_only_where_they_could_hel
     np.testing.assert_allclose(result.x[:2], [2, 3])
 
 
+@pytest.mark.parametrize("scale", ["as shipped", "no direct route"])
+def test_a_feasible_point_that_is_large_for_one_target_does_not_loosen_its_proof(at_scale, scale):
+    at_scale(scale)
+    assert list(combinations.judge(combinations.draw(21, 98600))) == ["right"] * 3
+
+
 @pytest.mark.parametrize("index", [13163, 16410, 19333, 20839, 25545])
 def test_a_weak_face_on_the_way_does_not_spoil_the_proof_of_a_degenerate_point(index):
     assert all(
