@@ -25,8 +25,8 @@ def rank_warning(name: str, rank: int, d: int) -> str:
 def poor_fit_warning(relative: float, remark: str) -> str:
     return (
         f"The fit explains little or nothing of b: relative_residual is {relative:.3g}. Check that "
-        "A and b are in the same units and of the same sign, that neither is transposed, and that "
-        f"their rows are in the same order.{remark}"
+        "A and b are in the same units and of the same sign, that they are not swapped or "
+        f"transposed, and that their rows are in the same order.{remark}"
     )
 
 

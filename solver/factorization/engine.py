@@ -156,7 +156,12 @@ class _Run:
                 break
         if hurried:
             self._warnings.append("The time limit cut the trials short, so the rank is a guess.")
-        return trials.choice()
+        rank, tried = trials.choice()
+        if min(request.ranks) < rank == max(request.ranks) < min(source.unfolding.shape):
+            self._warnings.append(
+                f"Rank {rank} is the highest that was tried; try higher ones too."
+            )
+        return rank, tried
 
 
 def _best(fits: list[Fit]) -> Fit:

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -311,3 +312,9 @@ def test_help_imports_nothing_slow(arguments, slow):
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "click" in imported
     assert not slow & imported
+
+
+def test_advice_can_be_typed_as_it_stands(nnls, folder):
+    (folder / "b.csv").write_text("2\nNaN\n1\n")
+    flags = re.search(r"set (--\S+ \w+)", nnls("A.csv", "b.csv").stderr)[1].split()
+    assert answer(nnls("A.csv", "b.csv", "--json", *flags))["x"] == pytest.approx([2, 1])

@@ -171,6 +171,12 @@ def test_a_component_of_few_samples_counts():
     assert len(solver.factorize(X, range(2, 6), seed=0).scales) == 4
 
 
+@pytest.mark.parametrize(("ranks", "warnings"), [([1, 2], 1), ([2], 0), ([2, 3, 4], 0)])
+def test_a_choice_of_the_highest_rank_is_a_warning(ranks, warnings):
+    result = solver.factorize(planted((60, 40), 3, noise=0.1)[0], ranks, seed=0)
+    assert sum("try higher" in warning for warning in result.warnings) == warnings
+
+
 def test_noise_gets_the_smallest_rank():
     X = np.random.default_rng(0).random((80, 50))
     assert len(solver.factorize(X, range(1, 5), seed=0).scales) == 1

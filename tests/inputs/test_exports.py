@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from app.inputs import from_parts
 from solver import ProblemError
 from solver.kinds import FACTORIZE
 from tests.support.files import written
@@ -123,3 +124,12 @@ def test_samples_in_rows_under_wavelengths_with_a_unit(post_parts, spelling):
 def test_the_names_of_samples_are_preferred_to_their_units(read):
     table = read("Wavelength\tAbs\tAbs\nnm\ta.u.\ta.u.\n\ts\tt\n" + POINTS, row_names="yes")
     assert table.column_labels == ["s", "t"]
+
+
+@pytest.mark.parametrize(("corner", "is_in_doubt"), [("sample", False), ("linear", True)])
+def test_spectra_in_rows_are_not_doubted_under_a_heading_for_names(context, corner, is_in_doubt):
+    values = np.random.default_rng(0).random((4, 8))
+    X = pd.DataFrame(values, pd.Index(list("pqrs"), name=corner), range(400, 480, 10))
+    submission = from_parts({"X": X.to_csv().encode()}, {"rank": "2"}, kind=FACTORIZE, **context)
+    np.testing.assert_array_equal(submission.problem.arrays["X"], values)
+    assert bool(submission.warnings) == is_in_doubt

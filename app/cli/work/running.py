@@ -8,7 +8,7 @@ from app.cli.work import saving
 from app.cli.work.display import Display
 from app.cli.work.request import read_request
 from app.cli.work.summary import summary
-from app.cli.work.text import printable
+from app.cli.work.text import as_advice
 from app.formats.write import result_bytes
 from solver.kinds import Kind
 
@@ -43,4 +43,4 @@ def run(
         return
     click.echo(summary(answer))
     for warning in answer.result.warnings:
-        click.echo(f"Warning: {printable(warning)}", err=True)
+        click.echo(f"Warning: {as_advice(warning)}", err=True)

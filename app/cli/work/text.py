@@ -1,6 +1,7 @@
 """Users' text on a terminal."""
 
 import io
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,11 +9,17 @@ from contextlib import contextmanager
 import click
 
 _INTERRUPTED = 130  # as a shell reports Ctrl-C
+_ADVICE = re.compile(r"\b([Ss]et) ([a-z]+(?:_[a-z]+)*)=(?=\S)")
 
 
 def printable(text: str) -> str:
     """One line, with control characters spelt out so that the terminal does not obey them."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def as_advice(message: str) -> str:
+    """An error or a warning as one line, with `set skip_rows=2` spelt as the flag that does it."""
+    return printable(_ADVICE.sub(lambda m: f"{m[1]} --{m[2].replace('_', '-')} ", message))
 
 
 def tolerate_any_encoding() -> None:
@@ -25,7 +32,7 @@ class Failure(click.ClickException):
     """An error as one line, whatever file names or cells it quotes."""
 
     def __init__(self, message: str) -> None:
-        super().__init__(printable(message))
+        super().__init__(as_advice(message))
 
 
 class BadUsage(Failure):

@@ -64,6 +64,13 @@ def heads_an_axis(first: Row, below: Sequence[Row]) -> bool:
     return len(below) > 1 and is_axis and first.cells[0][:1].isalpha()
 
 
+def is_axis_beside_names(first: Row) -> bool:
+    """`sample,400,410,…`: a heading for names, and then too many numbers in order for data."""
+    corner, *names = first.cells[: len(first.kinds)]
+    is_long = len(names) >= _TOO_MANY_FOR_CHANCE and first.kinds[1:] == NUMBER * len(names)
+    return is_long and heads_names(corner) and is_monotonic(names)
+
+
 def has_blank_corner(first: Row, below: Sequence[Row], named: bool) -> bool:
     """Is the empty first cell the corner above an index, rather than a missing value?"""
     kinds, names = first.kinds, first.cells[1 : len(first.kinds)]

@@ -29,7 +29,8 @@ def find_header(grid: Grid, above: list[Row], data: list[Row]) -> tuple[Row | No
     guess = (grid.named and guesses.heads_an_axis(first, data[1:])) or guesses.numeric_header(
         first, data[1:], grid.text_names
     )
-    return (first if guess else None), guess
+    is_plain = bool(guess) and grid.named and guesses.is_axis_beside_names(first)
+    return (first if guess else None), (None if is_plain else guess)
 
 
 def is_units(row: Row, header: Row | None, data: list[Row]) -> bool:
