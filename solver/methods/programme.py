@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
@@ -14,9 +15,11 @@ from solver.kernels.constraints import EPS
 from solver.kernels.proof import LEAST_CURVATURE
 from solver.models.gram import cholesky_of, gram_model, unit_diagonal
 from solver.proof.standing import OBJECTIVE, SIZE, Standing
-from solver.proof.verdict import INACCURATE
+from solver.proof.verdict import INACCURATE, OPTIMAL
 from solver.result import Floats, Indices
 from solver.task.task import Task
+
+Route: TypeAlias = Callable[[Task, Standing], Standing]
 
 _NEGATIVE_CURVATURE = "it curves downwards in some direction (eigenvalue {:.3g} at unit diagonal)"
 _RUNAWAY = 1e3  # terms this many times ‖b‖ may have slid along a flat direction
@@ -24,6 +27,7 @@ _REAL_SLOPE = 1e-5  # no rounding in float64 makes a flat direction this steep, 
 _STEEP = 1e-3  # the same for a direction that is only known from two iterates
 _NOISY_SLOPE = 1e3  # times the rounding of the entries
 _SHIFTS = [0.0, *(EPS * 4.0**power for power in range(1, 22))]
+_STEADY_SHIFT = 64 * EPS  # columns that are dependent to its root count as dependent
 _UNNOTICED_SHIFT = 1e-12  # far below what `optimal` promises of a programme
 _ROUNDINGS = 30  # of the entries, by which forming AᵀA may have lowered an eigenvalue
 _FLAT = 1e-14
@@ -31,7 +35,7 @@ _VISIBLE = 1e-6  # the share of the terms below which a move is no part of a ray
 _PARALLEL = 1e-5  # a ray that changes a constraint by less, beside its terms, runs along it
 
 
-def solve(task: Task, standing: Standing, route: Callable[[Task, Standing], Standing]) -> Standing:
+def solve(task: Task, standing: Standing, route: Route) -> Standing:
     """Run `route` on the nearest programme that has a minimum, or say why there is none."""
     if len(targets := standing.unsettled()) == 0:
         return standing
@@ -40,9 +44,10 @@ def solve(task: Task, standing: Standing, route: Callable[[Task, Standing], Stan
     references = task.data.target_norms + task.forced_size
     if (far := targets[standing.facts[SIZE, targets] > _RUNAWAY * references[targets]]).size:
         standing = _without_rounded_slopes(mended, standing, far, shift, route)
-    added = shift * np.square(standing.x[targets] * task.norms).sum(axis=1)
-    magnitude = np.abs(standing.facts[OBJECTIVE, targets]) + references[targets] ** 2
-    if shift > _UNNOTICED_SHIFT and (added > 100 * task.options.tolerance * magnitude).any():
+    if shift < _STEADY_SHIFT and len(standing.unsettled()) and not task.clock.expired():
+        standing = _steadied(task, standing, route)
+    added = _added_share(task, standing, shift)[targets]
+    if shift > _UNNOTICED_SHIFT and (added > 100 * task.options.tolerance).any():
         return standing.noting(
             f"AtA is indefinite by rounding, so its diagonal was raised by {shift:.1g} of itself, "
             "and x is the answer for that matrix. Form AtA in float64, or send A and b."
@@ -53,12 +58,33 @@ def solve(task: Task, standing: Standing, route: Callable[[Task, Standing], Stan
 def convexified(task: Task) -> tuple[Task, float]:
     """The task with the least shift of its diagonal that makes it definite, and that shift."""
     for shift in _SHIFTS[task.kept.get("first shift", lambda: _first_shift(task)) :]:
-        ridge = task.penalty.ridge + shift * task.norms**2
-        mended = replace(task, penalty=replace(task.penalty, ridge=ridge)) if shift else task
+        mended = _shifted(task, shift)
         model = gram_model(mended)
         if model.curvature > 0 or cholesky_of(model.unpadded, model.norms) is not None:
             return mended, shift
     raise indefinite(_NEGATIVE_CURVATURE.format(np.linalg.eigvalsh(_unit(task))[0]))
+
+
+def _shifted(task: Task, shift: float) -> Task:
+    ridge = task.penalty.ridge + shift * task.norms**2
+    return replace(task, penalty=replace(task.penalty, ridge=ridge)) if shift else task
+
+
+def _added_share(task: Task, standing: Standing, shift: float) -> Floats:
+    """What a shift adds to each objective, beside its size."""
+    size = np.abs(standing.facts[OBJECTIVE]) + (task.data.target_norms + task.forced_size) ** 2
+    added = shift * np.square(standing.x * task.norms).sum(axis=1)
+    return np.where(added > 0, added / size, 0)
+
+
+def _steadied(task: Task, standing: Standing, route: Route) -> Standing:
+    """A matrix that is definite by the luck of rounding has a factor too poor to prove anything."""
+    targets, steady = standing.unsettled(), _shifted(task, _STEADY_SHIFT)
+    if cholesky_of(gram_model(steady).unpadded, gram_model(steady).norms) is None:
+        return standing
+    again = route(steady, standing.forgetting(targets))
+    is_unmoved = _added_share(task, again, _STEADY_SHIFT) <= task.options.tolerance
+    return standing.taking(again, targets[(is_unmoved & (again.status == OPTIMAL))[targets]])
 
 
 def _first_shift(task: Task) -> int:
@@ -86,7 +112,7 @@ def _without_rounded_slopes(
     standing: Standing,
     targets: Indices,
     shift: float,
-    route: Callable[[Task, Standing], Standing],
+    route: Route,
 ) -> Standing:
     """Of targets that slid along flat directions: refuse real slopes, and level the others."""
     data, norms = task.data, task.scales

@@ -86,6 +86,13 @@ class Standing:
         )
         return replace(self, x=x, facts=facts, status=status)
 
+    def taking(self, other: "Standing", targets: Indices) -> "Standing":
+        """With the points of `other` for these targets, and what is proved of them."""
+        x, facts, status = self.x.copy(), self.facts.copy(), self.status.copy()
+        x[targets], facts[:, targets] = other.x[targets], other.facts[:, targets]
+        status[targets] = other.status[targets]
+        return replace(self, x=x, facts=facts, status=status, iterations=other.iterations)
+
     def counting(self, targets: Indices, more: Indices | int) -> "Standing":
         iterations = self.iterations.copy()
         iterations[targets] += more

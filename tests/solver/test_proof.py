@@ -198,6 +198,16 @@ def test_a_singular_gram_matrix_formed_in_float32_is_solved(seed, as_text, lower
     assert cases.residual_norm(A, b, result.x) <= cases.residual_norm(A, b, best) * (1 + 1e-4)
 
 
+def test_a_gram_matrix_that_is_definite_by_the_luck_of_rounding_is_proved():
+    rng = np.random.default_rng(1128)
+    A = np.outer(rng.random(7), rng.random(4)).astype(np.float32).astype(float)
+    b = A @ rng.random(4) + 1e-5 * rng.standard_normal(7)
+    result = solver.solve(AtA=A.T @ A, Atb=A.T @ b, lower=-np.inf)
+    assert result.status == "optimal"
+    along = A[:, 0] / np.linalg.norm(A[:, 0])
+    assert cases.residual_norm(A, b, result.x) ** 2 <= (1 + 1e-8) * (b @ b) - (along @ b) ** 2
+
+
 def test_a_shift_that_matters_is_a_warning():
     result = solver.solve(AtA=np.float32([[1, 1.0000004], [1.0000004, 1]]), Atb=[1, 1])
     assert result.status == "optimal"
