@@ -89,7 +89,9 @@ class OnDask:
                 try:
                     whole.exception(_POLL_SECONDS)  # waits, and raises none of the tasks' errors
                     break
-                except TimeoutError:
+                except TimeoutError as error:
+                    # Dask keeps it in a cycle, which would keep our rows on the cluster.
+                    error.__traceback__ = None
                     left = [future for future in left if not future.done()]
                     work.on_progress(len(others) - len(left), len(leaves))
                     work.checkpoint()

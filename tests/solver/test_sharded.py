@@ -1,5 +1,6 @@
 """Sharded arrays give the answers of arrays in memory, and are never gathered."""
 
+import gc
 import logging
 import os
 import pickle
@@ -316,7 +317,22 @@ def test_a_time_limit_leaves_no_task_on_the_cluster(cluster):
     A = slowly(da.ones((4000, D), chunks=(10, D)), 0.2)
     with dask.config.set(scheduler=cluster):
         assert solver.solve(A, A[:, 0], time_limit=0.3).status == "time_limit"
-    for _ in range(100):  # the whole pass would take 40 s
+    assert_idle(cluster)  # the whole pass would take 40 s
+
+
+def test_rows_that_were_sent_leave_the_cluster_with_no_help_from_the_garbage_collector(cluster):
+    A, b = planted()
+    gc.disable()
+    try:
+        with dask.config.set(scheduler=cluster):
+            solver.solve(slowly(da.from_array(A, chunks=(len(A) // 2, D)), 0.2), b)
+        assert_idle(cluster)
+    finally:
+        gc.enable()
+
+
+def assert_idle(cluster):
+    for _ in range(100):
         if not cluster.cluster.scheduler.tasks:
             break
         time.sleep(0.1)
